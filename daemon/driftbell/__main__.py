@@ -1,0 +1,3 @@
+from driftbell.cli.main import main
+
+main()

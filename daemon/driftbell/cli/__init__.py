@@ -1,0 +1,1 @@
+"""The commands: wiring only, with heavy imports made when a command runs."""
