@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from driftbell.config.scalars import Settings
-from driftbell.config.service import Capacity
+from driftbell.config.service import Capacity, Http, Mqtt, Store
 from driftbell.config.streams import StreamSettings
 
 
@@ -16,6 +16,9 @@ class Match(NamedTuple):
 
 
 class Config(Settings):
+    mqtt: Mqtt = Mqtt()
+    http: Http = Http()
+    store: Store = Store()
     defaults: StreamSettings = StreamSettings()
     capacity: Capacity = Capacity()
 

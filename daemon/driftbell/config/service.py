@@ -1,8 +1,147 @@
 """Settings of the daemon as a whole."""
 
-from pydantic import Field
+from pathlib import Path
+from typing import Literal, Self
 
+from pydantic import Field, SecretStr, field_validator, model_validator
+
+from driftbell.config.addresses import BrokerUrl, Endpoint, parse_broker_url, parse_endpoint
 from driftbell.config.scalars import Duration, Settings
+
+
+class Tls(Settings):
+    """Certificates for mqtts:// and wss://. The broker's certificate is always verified."""
+
+    ca_file: Path | None = Field(
+        None, description="Authority that signed the broker's certificate. The system's if unset."
+    )
+    cert_file: Path | None = Field(None, description="Client certificate, in PEM.")
+    key_file: Path | None = Field(None, description="Its key, if that is not in cert_file.")
+    key_password: SecretStr | None = Field(None, description="Password of an encrypted key.")
+
+    @model_validator(mode="after")
+    def _key_needs_certificate(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        return self
+
+
+class Mqtt(Settings):
+    """The broker, and how driftbell presents itself there."""
+
+    url: SecretStr = Field(
+        SecretStr("mqtt://localhost:1883"),
+        description="The broker: mqtt://, mqtts://, ws:// or wss://. localhost:1883 if unset.",
+    )
+    username: str | None = Field(None, description="User name at the broker.")
+    password: SecretStr | None = Field(None, description="Password at the broker.")
+    password_file: Path | None = Field(None, description="A file that holds the password.")
+    tls: Tls = Field(Tls(), description="Certificates for mqtts:// and wss://.")
+    version: Literal["3.1.1", "5"] = Field("3.1.1", description="MQTT protocol version.")
+    client_id: str | None = Field(
+        None, min_length=1, description="Client id. Made up once and kept in state_dir if unset."
+    )
+    keepalive: Duration = Field(
+        20.0, description="Ping a quiet broker after this long; reconnect if it does not answer."
+    )
+    session_expiry: Duration = Field(
+        7 * 86400.0, description="How long an MQTT 5 broker keeps readings while we are away."
+    )
+    prefix: str = Field("driftbell", description="First levels of the topics that we publish.")
+    instance: str | None = Field(
+        None, description="Last level of the status topic. The host's name if unset."
+    )
+
+    @property
+    def broker(self) -> BrokerUrl:
+        return parse_broker_url(self.url.get_secret_value())
+
+    @field_validator("url")
+    @classmethod
+    def _valid_url(cls, url: SecretStr) -> SecretStr:
+        parse_broker_url(url.get_secret_value())
+        return url
+
+    @field_validator("version", mode="before")
+    @classmethod
+    def _version_as_text(cls, written: object) -> object:
+        return "5" if written in (5, "5.0") else written
+
+    @field_validator("keepalive")
+    @classmethod
+    def _fits_the_protocol(cls, seconds: float) -> float:
+        if not 1 <= seconds <= 65535:
+            raise ValueError("must be between 1s and 18h")
+        return seconds
+
+    @field_validator("prefix", "instance")
+    @classmethod
+    def _publishable(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        if not text.isprintable() or "+" in text or "#" in text or text.startswith("$"):
+            raise ValueError("is part of a topic, so it cannot hold + or # or start with $")
+        if not all(text.split("/")):
+            raise ValueError("cannot be empty, or start or end with /")
+        return text
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.password is not None and self.password_file is not None:
+            raise ValueError("give password or password_file, not both")
+        if self.tls != Tls() and not self.broker.uses_tls:
+            raise ValueError("tls is set, so url must start with mqtts:// or wss://")
+        return self
+
+
+class Http(Settings):
+    """The server for metrics, health checks and the JSON lists."""
+
+    listen: str = Field("127.0.0.1:9747", description="Address and port. Port 0 takes a free one.")
+    token: SecretStr | None = Field(
+        None, description="If set, every route but the health checks needs this bearer token."
+    )
+    token_file: Path | None = Field(None, description="A file that holds the token.")
+    stream_metrics: int = Field(
+        10_000, ge=0, description="Most streams that get series of their own; 0 for none."
+    )
+
+    @property
+    def endpoint(self) -> Endpoint:
+        return parse_endpoint(self.listen)
+
+    @field_validator("listen")
+    @classmethod
+    def _valid_address(cls, listen: str) -> str:
+        parse_endpoint(listen)
+        return listen
+
+    @model_validator(mode="after")
+    def _one_token(self) -> Self:
+        if self.token is not None and self.token_file is not None:
+            raise ValueError("give token or token_file, not both")
+        if self.token is not None and not self.token.get_secret_value():
+            raise ValueError("token is empty")
+        return self
+
+
+class Store(Settings):
+    """How state is kept in `state_dir`."""
+
+    sync: Literal["always", "periodic"] = Field(
+        "always",
+        description="always: readings reach the disk before they are acknowledged. periodic: "
+        "spares an SD card, but a power cut can lose the last minute.",
+    )
+    snapshot_every: Duration = Field(
+        3600.0, description="Longest time between snapshots of what has been learned."
+    )
+    journal_readings: int = Field(
+        200_000,
+        ge=1,
+        description="Take a snapshot after this many readings. Bounds the time to recover.",
+    )
+    history: int = Field(1000, ge=0, description="How many resolved alarms are kept for display.")
 
 
 class Capacity(Settings):
@@ -14,3 +153,6 @@ class Capacity(Settings):
     depth: int = Field(16, ge=1, le=200, description="Deepest nesting that is read.")
     fields: int = Field(2000, ge=1, description="Most fields in one message.")
     retire_after: Duration = Field(90 * 86400.0, description="Forget a stream idle for this long.")
+    outbox: int = Field(
+        100_000, ge=1, description="Most events kept for the broker. The oldest give way."
+    )
