@@ -1,8 +1,38 @@
-"""Stream names: `topic`, `topic#field` or `topic#field{tag=value,...}`."""
+"""Stream names: `topic`, `topic#field` or `topic#field{tag=value,...}`.
+
+A backslash escapes whatever would otherwise read as structure, so no two streams share a name.
+"""
 
 import re
+from collections.abc import Mapping
 
 _FIELD = re.compile(r"(?:\\.|[^\\{])*", re.DOTALL)
+_IN_KEY = str.maketrans({mark: f"\\{mark}" for mark in "\\.{"})
+_IN_FLAT_NAME = str.maketrans({mark: f"\\{mark}" for mark in "\\{"})
+_IN_TAG = str.maketrans({mark: f"\\{mark}" for mark in "\\,=}"})
+
+
+def escape_key(key: str) -> str:
+    """A key as one step of a dotted field."""
+    return key.translate(_IN_KEY)
+
+
+def escape_flat(name: str) -> str:
+    """A name as a whole field, from a source that has no nesting: its dots stay as they are."""
+    return name.translate(_IN_FLAT_NAME)
+
+
+def tag_suffix(tags: Mapping[str, str]) -> str:
+    """What follows the field in the name of a stream with these tags."""
+    if not tags:
+        return ""
+    pairs = (f"{key.translate(_IN_TAG)}={tags[key].translate(_IN_TAG)}" for key in sorted(tags))
+    return "{" + ",".join(pairs) + "}"
+
+
+def stream_name(topic: str, field: str, suffix: str = "") -> str:
+    """The name for a topic, an escaped field and a `tag_suffix`."""
+    return f"{topic}#{field}{suffix}" if field or suffix else topic
 
 
 def split_stream(stream: str) -> tuple[str, str]:

@@ -1,10 +1,18 @@
 """The whole config."""
 
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
-from driftbell.config.scalars import Settings
+from pydantic import Field
+
+from driftbell.config.patterns import TopicPattern, fewest_filters
+from driftbell.config.routing import Router, first_taker
+from driftbell.config.scalars import ConfigPath, Settings
 from driftbell.config.service import Capacity, Http, Mqtt, Store
-from driftbell.config.streams import StreamSettings
+from driftbell.config.streams import Rule, StreamSettings
+from driftbell.errors import InputError
 
 
 class Match(NamedTuple):
@@ -16,12 +24,52 @@ class Match(NamedTuple):
 
 
 class Config(Settings):
-    mqtt: Mqtt = Mqtt()
-    http: Http = Http()
-    store: Store = Store()
-    defaults: StreamSettings = StreamSettings()
-    capacity: Capacity = Capacity()
+    """The settings of driftbell. Every key is optional."""
+
+    mqtt: Mqtt = Field(Mqtt(), description="The broker.")
+    http: Http = Field(Http(), description="The server for metrics and lists.")
+    store: Store = Field(Store(), description="How state is kept.")
+    state_dir: ConfigPath = Field(
+        Path("driftbell-state"), description="Folder for what has been learned."
+    )
+    defaults: StreamSettings = Field(StreamSettings(), description="Settings of every stream.")
+    streams: tuple[Rule, ...] = Field(
+        (), description="Rules. Once there are any, what matches none is ignored."
+    )
+    capacity: Capacity = Field(Capacity(), description="Bounds on what is taken in.")
+
+    @cached_property
+    def router(self) -> Router:
+        return Router(self.defaults, self.streams)
 
     def match(self, topic: str, field: str) -> Match | None:
         """The settings for a topic and field, or None if they are to be ignored."""
-        return Match(None, self.defaults, self.defaults.labels)
+        route = first_taker(self.router.for_topic(topic), field)
+        if route is None or route.ignores(field):
+            return None
+        labels = route.settings.labels
+        if captured := route.topic.labels(topic.split("/")):
+            labels = labels | captured
+        return Match(route.rule, route.settings, labels)
+
+    def subscriptions(self) -> list[str]:
+        """The MQTT filters that bring in all that the rules watch, none covered by another."""
+        routes = self.router.routes
+        watching = [route for route in routes if route.settings.ignore is not True]
+        return fewest_filters(route.topic for route in watching or routes)
+
+    def with_topics(self, topics: Iterable[str]) -> Self:
+        """This config with one more rule, at the end, for each topic filter."""
+        rules = list(self.streams)
+        for topic in topics:
+            try:
+                TopicPattern(topic)
+            except ValueError as error:
+                raise InputError(f"--topic {topic!r}: {error}") from None
+            rules.append(Rule(topic=topic))
+        return self.model_copy(update={"streams": tuple(rules)})
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        copy.__dict__.pop("router", None)  # It was built from the rules before the update.
+        return copy

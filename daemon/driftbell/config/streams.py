@@ -1,26 +1,182 @@
 """Settings of a stream, and the rules that give them to topics and fields."""
 
-from typing import Literal
+import math
+import re
+from contextlib import suppress
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PlainValidator,
+    Tag,
+    WithJsonSchema,
+    field_validator,
+)
 
 from driftbell.config.detection import Limits, Model, Monitors
-from driftbell.config.scalars import Duration, Settings
+from driftbell.config.patterns import TopicPattern, check_label
+from driftbell.config.scalars import Duration, Settings, Timezone, as_list
+
+_SWITCHES = {"true": True, "yes": True, "false": False, "no": False}
+# Longer than any register, a hexadecimal value is an address.
+_REGISTER = re.compile(r"0x[0-9a-f]{1,12}", re.IGNORECASE)
+
+
+def _number_or_word(written: object) -> float | str:
+    if isinstance(written, bool):
+        return str(written).lower()
+    if not isinstance(written, str | int | float):
+        raise ValueError("write a number or a word")
+    text = str(written).strip().replace("\N{MINUS SIGN}", "-")
+    if _REGISTER.fullmatch(text):
+        return float(int(text, 16))
+    with suppress(ValueError):
+        if math.isfinite(number := float(text)):
+            return number
+    return text
+
+
+def _bound(written: object, unbounded: float) -> float:
+    if written is None or str(written).lower().lstrip("+-.") == "inf":
+        return unbounded
+    number = _number_or_word(written)
+    if isinstance(number, str):
+        raise ValueError(f"{written!r} is not a number: write [low, high], as in [-40, 150]")
+    return number
+
+
+def _range(written: object) -> tuple[float, float]:
+    if not isinstance(written, list | tuple) or len(written) != 2:
+        raise ValueError("write [low, high] with decimal points, as in [-40, 150.5] or [0, null]")
+    low, high = _bound(written[0], -math.inf), _bound(written[1], math.inf)
+    if low >= high:
+        raise ValueError("low must be less than high: write [low, high] with decimal points")
+    return low, high
+
+
+def _names(written: object) -> object:
+    if isinstance(written, str) and "," in written:
+        raise ValueError(f"put a list in brackets: [{written}]")
+    return as_list(written)
+
+
+def _known_model(written: object) -> object:
+    if written in ("arima", "setar"):
+        raise ValueError(f"{written} is not available in this version: use auto or dlm")
+    return written
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+Range = Annotated[
+    tuple[float, float],
+    PlainValidator(_range),
+    WithJsonSchema(
+        {"type": "array", "items": {"type": ["number", "null"]}, "minItems": 2, "maxItems": 2}
+    ),
+]
+Code = Annotated[
+    float | str,
+    PlainValidator(_number_or_word),
+    WithJsonSchema({"type": ["number", "string", "boolean"]}),
+]
+ModelChoice = Annotated[
+    Annotated[Literal["auto", "dlm"], Tag("(name)")] | Annotated[Model, Tag("(parts)")],
+    Discriminator(lambda written: "(parts)" if isinstance(written, dict | Model) else "(name)"),
+    BeforeValidator(_known_model),
+]
+Ignored = Annotated[
+    Annotated[bool, Tag("(all)")] | Annotated[Names, Tag("(some)")],
+    Discriminator(lambda written: "(all)" if isinstance(written, bool) else "(some)"),
+    BeforeValidator(lambda written: _SWITCHES.get(str(written).lower(), written)),
+]
 
 
 class StreamSettings(Settings):
     """What may stand under `defaults` or in a rule."""
 
-    false_alarm_every: Duration = 30 * 86400.0
-    model: Literal["auto", "dlm"] | Model = "auto"
-    timezone: str | None = None
-    kind: Literal["auto", "gauge", "counter", "category"] = "auto"
-    min_change: float = Field(0.0, ge=0)
-    direction: Literal["both", "up", "down"] = "both"
-    valid: tuple[float, float] | None = None
-    invalid: tuple[float | str, ...] = ()
-    limits: Limits | None = None
-    silent_after: Duration | None = None
-    monitors: Monitors = Monitors()
-    learning_readings: int = Field(300, ge=30, le=1_000_000)
-    labels: dict[str, str] = Field(default_factory=dict)
+    false_alarm_every: Duration = Field(
+        30 * 86400.0, description="Time between false alarms of one stream, all monitors together."
+    )
+    model: ModelChoice = Field("auto", description="The forecaster, by name or spelled out.")
+    timezone: Timezone | None = Field(
+        None, description="Zone of daily routines, and of timestamps that carry none."
+    )
+    kind: Literal["auto", "gauge", "counter", "category"] = Field(
+        "auto", description="A measurement, a running total, or one of a few states."
+    )
+    min_change: float = Field(
+        0.0, ge=0, description="Smallest change worth an alarm, in the sensor's units."
+    )
+    direction: Literal["both", "up", "down"] = Field(
+        "both", description="Which way a change must go to raise an alarm."
+    )
+    valid: Range | None = Field(None, description="[low, high]. Outside, the sensor is at fault.")
+    invalid: Annotated[tuple[Code, ...], BeforeValidator(_names)] = Field(
+        (), description="Numbers or words that are the sensor's error codes."
+    )
+    limits: Limits | None = Field(None, description="Fixed limits in the sensor's units.")
+    silent_after: Duration | None = Field(
+        None, description="Silence that raises an alarm. Learned from the pace if not given."
+    )
+    monitors: Monitors = Field(Monitors(), description="Which monitors may raise alarms.")
+    learning_readings: int = Field(
+        300, ge=30, le=1_000_000, description="Readings learned before statistical alarms begin."
+    )
+    labels: dict[Annotated[str, AfterValidator(check_label)], str] = Field(
+        default_factory=dict, description="Labels for alarms and their metrics."
+    )
+    format: Literal["auto", "json", "value", "senml", "influx"] = Field(
+        "auto", description="The payload's format. With auto, each message is told by its shape."
+    )
+    time: str = Field(
+        "auto", min_length=1, description="auto, arrival, or the field that holds the timestamp."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark of numbers sent as text."
+    )
+    ignore: Ignored = Field((), description="Fields to leave out, or true for all that match.")
+    identity: Names = Field((), description="Members that tell devices on one topic apart.")
+
+
+class Rule(StreamSettings):
+    """Settings for the topics and fields that match. The first rule that matches applies."""
+
+    topic: str = Field("#", description="MQTT filter. {name} matches one level, as a label.")
+    fields: Names | None = Field(
+        None, description="Fields to watch; * stands for any text. All sensors if not given."
+    )
+
+    @field_validator("topic")
+    @classmethod
+    def _is_a_filter(cls, topic: str) -> str:
+        TopicPattern(topic)
+        return topic
+
+    @field_validator("fields")
+    @classmethod
+    def _not_empty(cls, fields: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if fields == ():
+            raise ValueError("an empty list matches nothing: name a field, or remove the key")
+        return fields
+
+    def over(self, defaults: StreamSettings) -> StreamSettings:
+        """The defaults, with what this rule sets. Labels and monitors merge one by one."""
+        own = _given(self)
+        changes = {key: own[key] for key in StreamSettings.model_fields if key in own}
+        changes["labels"] = defaults.labels | self.labels
+        changes["monitors"] = defaults.monitors.model_copy(
+            update={
+                name: getattr(defaults.monitors, name).model_copy(
+                    update=_given(monitor) | {"enabled": monitor.enabled}
+                )
+                for name, monitor in _given(self.monitors).items()
+            }
+        )
+        return defaults.model_copy(update=changes)
+
+
+def _given(settings: Settings) -> dict[str, Any]:
+    return {key: getattr(settings, key) for key in settings.model_fields_set}

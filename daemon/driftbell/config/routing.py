@@ -1,0 +1,56 @@
+"""Which rule applies to a topic and field."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from driftbell.config.patterns import TopicPattern, field_matches
+from driftbell.config.streams import Rule, StreamSettings
+
+
+class Route(NamedTuple):
+    """A rule made ready for matching."""
+
+    rule: int | None  # index into `streams`; None where the config has no rules
+    topic: TopicPattern
+    fields: tuple[str, ...] | None
+    settings: StreamSettings
+
+    def takes(self, field: str) -> bool:
+        return self.fields is None or any(field_matches(name, field) for name in self.fields)
+
+    def ignores(self, field: str) -> bool:
+        ignore = self.settings.ignore
+        if isinstance(ignore, bool):
+            return ignore
+        # A field asked for by its full name outweighs an `ignore` inherited from the defaults.
+        named = field in (self.fields or ())
+        return not named and any(field_matches(pattern, field) for pattern in ignore)
+
+
+class Router:
+    def __init__(self, defaults: StreamSettings, rules: Sequence[Rule]) -> None:
+        self.routes = [
+            Route(index, TopicPattern(rule.topic), rule.fields, rule.over(defaults))
+            for index, rule in enumerate(rules)
+        ] or [Route(None, TopicPattern("#"), None, defaults)]
+        # A generated config may have a rule per sensor; those are found without a search.
+        self._exact: dict[str, list[Route]] = {}
+        self._wild: list[Route] = []
+        for route in self.routes:
+            if {"+", "#"} & set(route.topic.levels):
+                self._wild.append(route)
+            else:
+                self._exact.setdefault(route.topic.filter, []).append(route)
+
+    def for_topic(self, topic: str) -> list[Route]:
+        """The routes whose topic matches, in the config's order."""
+        if self.routes[0].rule is None:
+            return self.routes
+        levels = topic.split("/")
+        found = [route for route in self._wild if route.topic.matches(levels)]
+        return sorted(found + self._exact.get(topic, []), key=lambda route: route.rule or 0)
+
+
+def first_taker(routes: Sequence[Route], field: str) -> Route | None:
+    """Of a topic's routes, the one that applies to a field."""
+    return next((route for route in routes if route.takes(field)), None)
