@@ -40,3 +40,8 @@ def split_stream(stream: str) -> tuple[str, str]:
     topic, _, rest = stream.partition("#")
     field = _FIELD.match(rest)
     return topic, field.group() if field else ""
+
+
+def unescape(escaped: str) -> str:
+    """A key or a name as its sender wrote it."""
+    return re.sub(r"(?s)\\(.)", r"\1", escaped)

@@ -1,0 +1,25 @@
+"""`driftbell check`: is this config valid?"""
+
+from pathlib import Path
+
+import click
+
+
+@click.command("check")
+@click.option(
+    "--config", "path", type=Path, metavar="FILE", required=True, help="The config to check."
+)
+def command(path: Path) -> None:
+    """Validate a config, without connecting to anything."""
+    from driftbell.config.doubts import doubts
+    from driftbell.config.loading import load_located, locate
+    from driftbell.text import printable
+    from driftbell.views.terminal import counted
+
+    config, document = load_located(path)
+    for place, doubt in doubts(config):
+        click.echo(f"warning: {locate(path, document.line_of(place), place, doubt)}", err=True)
+    rules = counted(len(config.streams), "rule") if config.streams else "no rules"
+    click.echo(printable(f"{path} is valid: {rules}"))
+    click.echo(printable(f"Broker: {config.mqtt.broker}"))
+    click.echo(printable(f"Subscribes to: {', '.join(config.subscriptions())}"))
