@@ -1,0 +1,92 @@
+"""How kernels are compiled, and where they are cached.
+
+Numba checks only a function's own file for changes, not the files of the functions that it calls.
+So the cache folder is named after all kernel sources together. It lies outside the package, which
+lets a read-only install cache too.
+"""
+
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+# One element of a NumPy structured array, or an array inside one. Only Numba knows their types.
+Record: TypeAlias = Any
+Array: TypeAlias = Any
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).parent
+# Kernels allocate nothing, so they need no reference counting.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that only other kernels call."""
+    import numba
+
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def entry_kernel(function: _Function) -> _Function:
+    """Compile and cache a function that Python calls."""
+    import numba
+
+    folder = cache_folder()
+    theirs = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        return cast(_Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def announce_compile(say: Callable[[], None]) -> None:
+    """Call `say` if the engine's kernels have yet to be compiled."""
+    folder = cache_folder()
+    if folder is None or not any(folder.glob("*/batch.take_batch-*.nbc")):
+        say()
+
+
+@cache
+def cache_folder() -> Path | None:
+    """This install's folder in the first cache that can be written, if there is one."""
+    sources = sorted([*_PACKAGE.glob("stats/*.py"), *_PACKAGE.glob("engine/*.py"), Path(__file__)])
+    stamps = [(path.name, path.stat().st_mtime, path.stat().st_size) for path in sources]
+    install = _digest(_PACKAGE, sys.version)
+    name = f"{install}-{_digest(stamps, version('numba'))}"
+    for root in _cache_roots():
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds code, so nobody else may own it.
+            if hasattr(os, "getuid") and root.stat().st_uid != os.getuid():
+                continue
+            (root / name).mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=root / name).close()
+        except OSError:
+            continue
+        for outdated in root.glob(f"{install}-*"):
+            if outdated.name != name:
+                shutil.rmtree(outdated, ignore_errors=True)
+        return root / name
+    return None
+
+
+def _cache_roots() -> Iterator[Path]:
+    for variable in ("NUMBA_CACHE_DIR", "CACHE_DIRECTORY", "XDG_CACHE_HOME"):
+        if os.environ.get(variable):
+            yield Path(os.environ[variable], "driftbell")
+    home = Path(os.path.expanduser("~"))  # noqa: PTH111 (Path.home raises without a home)
+    if home.is_absolute():
+        yield home / ".cache" / "driftbell"
+    user = os.getuid() if hasattr(os, "getuid") else ""
+    yield Path(tempfile.gettempdir(), f"driftbell-{user}")
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.blake2b(repr(parts).encode(), digest_size=6).hexdigest()

@@ -1,0 +1,137 @@
+"""What a series usually does at each time of a cycle, such as a day or a week.
+
+A slot follows small differences gradually. It takes up a large one only when that comes twice
+running, so one odd day is never expected again. A lasting change of level is taken out first.
+"""
+
+import math
+
+from driftbell.kernels import Array, Record, kernel
+from driftbell.stats.order import quantile
+from driftbell.stats.records import REAL, WHOLE, layout
+
+HARMONICS = 4
+_PARTS = 24
+_MEMORY = 5.0  # cycles
+_ODD = 4.0  # mean absolute differences
+_UNSEEN, _USUAL, _WAS_HIGH, _WAS_LOW = 0, 1, 2, 3
+
+
+# Kept apart from the slots, so that one kernel serves profiles of any length.
+TRACKER = layout(
+    width=REAL,  # of a slot, in seconds
+    filled=WHOLE,  # slots passed so far
+    slot=WHOLE,  # the one being gathered, counted from 1970
+    total=REAL,
+    count=WHOLE,
+    spread=REAL,
+    offset=REAL,
+    part=WHOLE,
+    part_offsets=(REAL, _PARTS),
+    part_count=WHOLE,
+    cosines=(REAL, HARMONICS),
+    sines=(REAL, HARMONICS),
+)
+
+
+@kernel
+def sharp_value(tracker: Record, usual: Array, clock: float, pace: float) -> float:
+    """The usual value: sloping within a slot where the profile is smooth, and flat at an edge."""
+    position = clock / tracker.width
+    slot, slots = math.floor(position), len(usual)
+    here = float(usual[slot % slots])
+    if pace > 0.75 * tracker.width:
+        return here
+    before, after = here - usual[(slot - 1) % slots], usual[(slot + 1) % slots] - here
+    if before * after <= 0:
+        return here
+    slope = before if abs(before) < abs(after) else after
+    return float(here + slope * (position - slot - 0.5))
+
+
+@kernel
+def smooth_value(tracker: Record, slots: int, clock: float) -> float:
+    """The profile's first harmonics, which average out the noise in single slots."""
+    angle = 2 * math.pi * ((clock / tracker.width - 0.5) % slots) / slots
+    cos1, sin1 = math.cos(angle), math.sin(angle)
+    cos, sin, value = cos1, sin1, 0.0
+    for k in range(HARMONICS):
+        value += tracker.cosines[k] * cos + tracker.sines[k] * sin
+        cos, sin = cos * cos1 - sin * sin1, sin * cos1 + cos * sin1
+    return value
+
+
+@kernel
+def _set(tracker: Record, usual: Array, index: int, value: float) -> None:
+    before = usual[index]
+    usual[index] = value
+    change = 2 * (float(usual[index]) - before) / len(usual)
+    angle = 2 * math.pi * index / len(usual)
+    for k in range(HARMONICS):
+        tracker.cosines[k] += change * math.cos((k + 1) * angle)
+        tracker.sines[k] += change * math.sin((k + 1) * angle)
+
+
+@kernel
+def _visit(
+    tracker: Record, usual: Array, last_visit: Array, slot: int, value: float, scratch: Array
+) -> None:
+    slots = len(usual)
+    index = slot % slots
+    if last_visit[index] == _UNSEEN:
+        last_visit[index] = _USUAL
+        _set(tracker, usual, index, value - tracker.offset)
+        return
+
+    part = slot * _PARTS // slots
+    if part != tracker.part:
+        tracker.part, tracker.part_count = part, 0
+        tracker.offset = quantile(tracker.part_offsets, _PARTS, 0.5, scratch)
+    tracker.part_count += 1
+    offsets = tracker.part_offsets
+    offsets[part % _PARTS] += (value - usual[index] - offsets[part % _PARTS]) / tracker.part_count
+
+    difference = value - tracker.offset - usual[index]
+    compared = max(tracker.filled - slots, 0) + 1
+    bound = _ODD * tracker.spread if compared > 10 and tracker.spread > 0 else math.inf
+    tracker.spread += (min(abs(difference), bound) - tracker.spread) / min(compared, slots)
+    side = _WAS_HIGH if difference > 0 else _WAS_LOW
+    if abs(difference) <= bound:
+        rate = 1 / min(max(tracker.filled // slots, 1) + 1, _MEMORY)
+    elif last_visit[index] == side:
+        rate = 1.0
+    else:
+        last_visit[index] = side
+        return
+    last_visit[index] = _USUAL
+    _set(tracker, usual, index, usual[index] + rate * difference)
+
+
+@kernel
+def observe(
+    tracker: Record,
+    usual: Array,
+    last_visit: Array,
+    clock: float,
+    value: float,
+    pace: float,
+    scratch: Array,
+) -> None:
+    """Gather a reading. When it opens a new slot, the readings before it are learned."""
+    slot, slots = math.floor(clock / tracker.width), len(usual)
+    if tracker.count > 0 and slot != tracker.slot:
+        mean = tracker.total / tracker.count
+        # A slow stream's reading stands for all the slots nearer to it than to the next.
+        reach = min(int(pace / tracker.width + 0.5), slots)
+        first = tracker.slot - reach // 2
+        passed = min(slot - tracker.slot, slots)
+        for k in range(passed):
+            if k < max(reach, 1):
+                _visit(tracker, usual, last_visit, first + k, mean, scratch)
+            elif last_visit[(first + k) % slots] == _UNSEEN:
+                _set(tracker, usual, (first + k) % slots, mean - tracker.offset)
+            tracker.filled += 1
+        tracker.total, tracker.count = 0.0, 0
+    tracker.slot = slot
+    tracker.total += value
+    tracker.count += 1

@@ -1,0 +1,133 @@
+"""Names a fault by the pattern that it leaves in a filter's errors.
+
+Each shape is passed through the filter to get its pattern r. Then sum(r z) / sum(r r) is the size,
+and sum(r z)^2 / sum(r r) / 2 the log Bayes factor against no fault.
+"""
+
+import math
+
+from driftbell.kernels import Array, Record, kernel
+from driftbell.stats.kalman import CORE, steady_step
+from driftbell.stats.records import REAL, WHOLE, layout
+
+SPIKE, SHOCK, TRANSIENT, LEVEL_SHIFT, DRIFT, VARIANCE, AUTOCORRELATION = range(7)
+KINDS = 7
+WINDOW = 256
+_DECAY = 0.7
+# Shapes often fit alike, so the less plain must lead by this much.
+_HANDICAP = (0.0, 5.0, 1.5, 1.0, 1.5, 2.0, 3.0)
+_SECOND_PARAMETER = 4.0
+
+FITS = layout(
+    evidence=(REAL, KINDS),
+    size=(REAL, KINDS),  # of a shape, in standard deviations; or a ratio, or a coefficient
+    onset=(WHOLE, KINDS),
+    pattern=(REAL, WINDOW),
+    state=(REAL, CORE),
+)
+
+
+@kernel
+def trace(fits: Record, model: Record, shape: int, length: int) -> None:
+    """Leave in `fits.pattern` the errors that a unit fault of this shape causes."""
+    for i in range(CORE):
+        fits.state[i] = 0.0
+    fault = 1.0
+    for age in range(length):
+        if shape == SHOCK:
+            fits.pattern[age] = 1.0 if age == 0 else 0.0
+            continue
+        fits.pattern[age] = steady_step(model, fits.state, fault)
+        if shape == SPIKE:
+            fault = 0.0
+        elif shape == TRANSIENT:
+            fault *= _DECAY
+        elif shape == DRIFT:
+            fault += 1.0
+
+
+@kernel
+def _offer(fits: Record, kind: int, evidence: float, size: float, onset: int) -> None:
+    if evidence > fits.evidence[kind]:
+        fits.evidence[kind], fits.size[kind], fits.onset[kind] = evidence, size, onset
+
+
+@kernel
+def _project(pattern: Array, z: Array, count: int, onset: int, end: int) -> tuple[float, float]:
+    """Evidence and size of the pattern from `onset`, undone again at `end`."""
+    product = energy = 0.0
+    for t in range(onset, count):
+        r = pattern[t - onset] - (pattern[t - end] if t >= end else 0.0)
+        product += r * z[t]
+        energy += r * r
+    return product * product / energy / 2, product / energy
+
+
+@kernel
+def _fit_noise(fits: Record, z: Array, count: int, latest_onset: int) -> None:
+    squares = lagged = products = 0.0
+    for onset in range(count - 1, -1, -1):
+        n = count - onset
+        squares += z[onset] ** 2
+        if n > 1:
+            lagged += z[onset] ** 2
+            products += z[onset] * z[onset + 1]
+        if onset > latest_onset or n < 4:
+            continue
+        variance = max(squares / n, 1e-4)
+        evidence = (squares - n - n * math.log(variance)) / 2
+        _offer(fits, VARIANCE, evidence, math.sqrt(variance), onset)
+        if n >= 12 and lagged > 0:
+            rho = min(max(products / max(lagged, squares), -0.99), 0.99)
+            _offer(fits, AUTOCORRELATION, evidence - n * math.log(1 - rho * rho) / 2, rho, onset)
+
+
+@kernel
+def diagnose(
+    fits: Record, model: Record, z: Array, count: int, latest_onset: int, incumbent: int
+) -> int:
+    """Fit every kind at every onset, and return the best. An `incumbent` yields only if beaten."""
+    for kind in range(KINDS):
+        fits.evidence[kind] = -1.0
+    for shape in range(DRIFT + 1):
+        trace(fits, model, shape, count)
+        for onset in range(latest_onset + 1):
+            evidence, size = _project(fits.pattern, z, count, onset, count)
+            _offer(fits, shape, evidence, size * (count - onset if shape == DRIFT else 1), onset)
+    # A step that has been undone is a transient too.
+    trace(fits, model, LEVEL_SHIFT, count)
+    for onset in (fits.onset[LEVEL_SHIFT], fits.onset[TRANSIENT]):
+        for end in range(onset + 2, count - 2):
+            evidence, size = _project(fits.pattern, z, count, onset, end)
+            _offer(fits, TRANSIENT, evidence - _SECOND_PARAMETER, size, onset)
+    _fit_noise(fits, z, count, latest_onset)
+
+    best, best_score, best_shape = SPIKE, -math.inf, SPIKE
+    for kind in range(KINDS):
+        score = fits.evidence[kind] - _HANDICAP[kind] + (3.0 if kind == incumbent else 0.0)
+        if kind == SHOCK:
+            score -= 0.03 * fits.evidence[kind]  # The model is only roughly the true one.
+        if score > best_score + 1e-6 * abs(score):
+            best, best_score = kind, score
+        if kind == DRIFT:
+            best_shape = best
+
+    # No shape fits a huge fault to within the noise. It is named if it explains most of it.
+    energy = 0.0
+    for t in range(fits.onset[best_shape], count):
+        energy += z[t] ** 2
+    explained = 2 * fits.evidence[best_shape]
+    return best_shape if explained > 0.6 * energy and explained > 25 else best
+
+
+@kernel
+def slope_score(fits: Record, model: Record, z: Array, count: int) -> float:
+    """The t-ratio of a ramp through the errors, whatever level they start from."""
+    trace(fits, model, LEVEL_SHIFT, count)
+    ramp = ss = sr = rr = sz = rz = 0.0
+    for t in range(count):
+        step = fits.pattern[t]
+        ramp += step
+        ss, sr, rr = ss + step * step, sr + step * ramp, rr + ramp * ramp
+        sz, rz = sz + step * z[t], rz + ramp * z[t]
+    return (rz - sr * sz / ss) / math.sqrt(max(rr - sr * sr / ss, 1e-12))
