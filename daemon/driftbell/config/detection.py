@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from driftbell.config.scalars import Duration, Settings
 
-MAX_STATES = 24
+_MAX_HARMONICS = 8
 
 _ON = ("on", "true", "yes")
 _OFF = ("off", "false", "no")
@@ -44,7 +44,7 @@ class Slope(Part):
 
 class Harmonics(Part):
     period: Duration = Field(description="Length of the cycle in local clock time.")
-    count: int = Field(3, ge=1, le=10, description="Number of harmonics; more give sharper shapes.")
+    count: int = Field(3, ge=1, le=8, description="Number of harmonics; more give sharper shapes.")
 
 
 class Autoregression(Settings):
@@ -66,9 +66,8 @@ class Model(Settings):
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
-        cycles = sum(2 * part.count for part in self.harmonics)
-        if cycles > MAX_STATES - 4:
-            raise ValueError(f"at most {(MAX_STATES - 4) // 2} harmonics in all")
+        if sum(part.count for part in self.harmonics) > _MAX_HARMONICS:
+            raise ValueError(f"at most {_MAX_HARMONICS} harmonics in all")
         return self
 
 

@@ -1,0 +1,211 @@
+"""The engine's compiled entry points: a batch of readings, and a tick of the clock."""
+
+import math
+
+from driftbell.engine import forecaster, gauges, health, intake, lifecycle, limits, reasons, totals
+from driftbell.engine.layout import ALARM, ALARMS, CATEGORY, COUNTER, GAUGE, UNDECIDED
+from driftbell.engine.zones import local_clock
+from driftbell.kernels import Array, Record, entry_kernel, kernel
+from driftbell.stats.records import REAL, WHOLE, clear, layout
+
+# A batch has a line for each reading, with these columns.
+SLOT, TIME, RECEIVED, VALUE, ROW, MARKS = range(6)
+COLUMNS = 6
+STAMPED, RETAINED, WORD, ERROR_WORD = 1, 2, 4, 8
+
+EVENT = layout(
+    slot=WHOLE,
+    which=WHOLE,  # a position in ALARMS
+    kind=WHOLE,  # of the stream
+    marks=WHOLE,
+    time=REAL,
+    received=REAL,
+    row=WHOLE,
+    value=REAL,
+    expected=REAL,
+    alarm=ALARM,
+)
+MOST_EVENTS = 2 * len(ALARMS) + 1  # from one reading
+
+
+@kernel
+def _write(alarm: Record, which: int, stream: Record, now: Record, out: Array) -> None:
+    if alarm.due == lifecycle.NONE_DUE:
+        return
+    event = out[now.tally.events]
+    event.slot, event.which, event.kind, event.marks = now.slot, which, stream.kind, now.marks
+    event.time, event.received, event.row = now.time, now.received, now.row
+    event.value, event.expected, event.alarm = now.value, now.expected, alarm
+    now.tally.events += 1
+    alarm.due = lifecycle.NONE_DUE
+
+
+@kernel
+def _write_events(stream: Record, now: Record, out: Array) -> None:
+    _write(stream.silent, 3, stream, now, out)
+    _write(stream.invalid, 4, stream, now, out)
+    _write(stream.stuck, 2, stream, now, out)
+    _write(stream.change, 0, stream, now, out)
+    _write(stream.limit, 1, stream, now, out)
+
+
+@kernel
+def _relearn(stream: Record, rule: Record, kind: int, now: Record, out: Array) -> None:
+    lifecycle.withdraw(stream.change)
+    lifecycle.withdraw(stream.limit)
+    lifecycle.withdraw(stream.stuck)
+    _write_events(stream, now, out)
+    clear(stream.model)
+    stream.kind, stream.learning_from, stream.total.known = kind, stream.readings, False
+    # A kind that is recognised early costs no extra wait.
+    if stream.learned_at - stream.readings < rule.learning_readings // 2:
+        stream.learned_at = stream.readings + rule.learning_readings
+
+
+@kernel
+def _take_number(stream: Record, rule: Record, numbers: Array, now: Record, out: Array) -> None:
+    learning = stream.readings < stream.learned_at
+    if stream.kind == COUNTER:
+        now.value = totals.rate(stream.total, now.time, now.value)
+        if not abs(now.value) < 1e30:
+            return
+    stream.shown = now.value
+    now.clock = local_clock(numbers, rule.zone, now.time)
+    # A stuck sensor says nothing of what is normal.
+    if not stream.stuck.open or stream.change.open:
+        gauges.take(stream, rule, now, learning)
+    if not gauges.is_sound(stream.model):
+        now.expected, now.tally.failed = math.nan, now.slot
+        _relearn(stream, rule, stream.kind, now, out)
+    elif rule.horizon > 0:
+        limits.watch(stream, rule, now, learning)
+
+
+@kernel
+def _take(stream: Record, rule: Record, numbers: Array, now: Record, out: Array) -> int:
+    """`TAKEN`, or the reason why the reading was left out."""
+    is_word, stamped = now.marks & WORD != 0, now.marks & STAMPED != 0
+    invalid = now.marks & ERROR_WORD != 0 or (
+        not is_word and health.is_invalid(rule, numbers, now.value)
+    )
+    heard = now.received - now.deaf
+    if now.marks & RETAINED:
+        if invalid or not stamped or (stream.readings > 0 and now.time <= stream.intake.time):
+            if stream.health.heard_at == 0 and stream.readings == 0:
+                stream.health.heard = heard  # So that it is retired if nothing follows.
+            return reasons.RETAINED
+    elif invalid:
+        health.hear(stream, heard, now, False)
+        health.watch_invalid(stream, rule, now, True)
+        return reasons.INVALID
+    verdict = intake.admit(stream, now, stamped)
+    if not now.marks & RETAINED:
+        health.hear(stream, heard, now, verdict == reasons.TAKEN)
+    elif stream.health.heard_at == 0:
+        stream.health.heard = heard
+    if verdict != reasons.TAKEN:
+        return verdict
+
+    kind = CATEGORY if is_word else rule.kind
+    if kind == UNDECIDED:
+        known = stream.kind in (GAUGE, COUNTER)
+        kind = totals.recognise(stream, now.value) if known else GAUGE
+    if kind != stream.kind:
+        _relearn(stream, rule, kind, now, out)
+    health.watch_invalid(stream, rule, now, False)
+    if kind != CATEGORY:
+        health.watch_stuck(stream, rule, now, stream.readings < stream.learned_at)
+    intake.remember(stream, now)
+    if kind != CATEGORY:
+        _take_number(stream, rule, numbers, now, out)
+    stream.readings += 1
+    return reasons.TAKEN
+
+
+@kernel
+def _watch_silence(stream: Record, time: float, now: Record, out: Array) -> None:
+    now.received, now.marks = time, 0
+    health.watch_silence(stream, time - now.deaf, now)
+    _write(stream.silent, 3, stream, now, out)
+
+
+@entry_kernel
+def take_batch(
+    streams: Array, rules: Array, numbers: Array, batch: Array, start: int, work: Array, out: Array
+) -> int:
+    """Take readings from `start` on, and return where it stopped.
+
+    It stops early when `out` is nearly full, and after a stream's numerical failure.
+    """
+    now = work[0]
+    tally = now.tally
+    for i in range(start, len(batch)):
+        if tally.events + MOST_EVENTS > len(out) or tally.failed >= 0:
+            return i
+        now.slot = int(batch[i, SLOT])
+        stream = streams[now.slot]
+        rule = rules[stream.rule]
+        # A silence is dated at its deadline, the same whether a tick or a reading finds it.
+        _watch_silence(stream, batch[i, RECEIVED], now, out)
+        now.time, now.received = batch[i, TIME], batch[i, RECEIVED]
+        now.value, now.expected = batch[i, VALUE], math.nan
+        now.row, now.marks = int(batch[i, ROW]), int(batch[i, MARKS])
+        verdict = _take(stream, rule, numbers, now, out)
+        if verdict == reasons.TAKEN:
+            tally.taken += 1
+        else:
+            tally.dropped[verdict] += 1
+        health.set_deadline(stream, rule)
+        _write_events(stream, now, out)
+    return len(batch)
+
+
+@entry_kernel
+def find_overdue(streams: Array, heard: float, slots: Array) -> int:
+    """List the streams that a tick would find silent, and count them. Changes none."""
+    count = 0
+    for slot in range(len(streams)):
+        if health.is_overdue(streams[slot], heard):
+            slots[count] = slot
+            count += 1
+    return count
+
+
+# What `instruct` can tell a stream.
+TICK, APPLY_RULE, RELEARN, FORGET = range(4)
+
+
+@entry_kernel
+def instruct(
+    streams: Array, rules: Array, slot: int, order: int, time: float, work: Array, out: Array
+) -> None:
+    """Carry out something other than a reading."""
+    now, stream = work[0], streams[slot]
+    rule = rules[stream.rule]
+    now.slot, now.time, now.received, now.row, now.marks = slot, time, time, -1, 0
+    now.value = now.expected = math.nan
+    if order == TICK:
+        _watch_silence(stream, time, now, out)
+        return
+    if order == FORGET or not rule.watch_silent:
+        lifecycle.withdraw(stream.silent)
+    if order == FORGET or not rule.watch_invalid:
+        lifecycle.withdraw(stream.invalid)
+    if not rule.watch_stuck:
+        lifecycle.withdraw(stream.stuck)
+    if stream.limit.reference not in (rule.low, rule.high) or rule.horizon == 0:
+        lifecycle.withdraw(stream.limit)
+    if order != APPLY_RULE:
+        _relearn(stream, rule, stream.kind, now, out)
+    health.set_deadline(stream, rule)
+    _write_events(stream, now, out)
+
+
+@entry_kernel
+def look_ahead(streams: Array, rules: Array, numbers: Array, time: float) -> tuple[float, float]:
+    """The forecast and its standard deviation. It changes the one stream given, so pass a copy."""
+    stream = streams[0]
+    rule, fc = rules[stream.rule], stream.model.forecaster
+    clock = local_clock(numbers, rule.zone, time)
+    forecaster.predict(fc, rule, time, clock, stream.intake.pace)
+    return fc.expected, fc.deviation

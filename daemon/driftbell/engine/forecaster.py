@@ -1,0 +1,214 @@
+"""A stream's forecaster: the Kalman filter, its scale, and the choice of its variances.
+
+A reading goes through `forecast`, and then through `learn`, `jump` or neither.
+"""
+
+import math
+
+from driftbell.engine import routines
+from driftbell.engine.intake import gap_since
+from driftbell.engine.layout import FIRST_READINGS
+from driftbell.kernels import Array, Record, kernel
+from driftbell.stats import kalman, scouts
+from driftbell.stats.kalman import AR, CORE, LEVEL, SLOPE
+from driftbell.stats.order import quantile
+
+CANDIDATES = scouts.candidates()
+_FIRST_SHAPE = 5  # halfway between noisy and wandering
+_FIRST_WEIGHT = 5.0
+_MOVES_MEMORY = 2000.0
+_MOVES_TO_TRUST = 6.0
+_HARMONIC_PRIOR = 1e4
+
+
+@kernel
+def begin(fc: Record, rule: Record, now: Record) -> None:
+    """Gather the first readings, and start from their medians, which garbage cannot move."""
+    fc.first[fc.count] = now.value
+    fc.count += 1
+    fc.time, fc.value = now.time, now.value
+    if fc.count < FIRST_READINGS:
+        return
+    fc.started = now.time
+    fc.origin = quantile(fc.first[-7:], 7, 0.5, now.scratch)
+    for i in range(FIRST_READINGS - 1):
+        now.scratch[i] = abs(fc.first[i + 1] - fc.first[i])
+    fc.scale = quantile(now.scratch, FIRST_READINGS - 1, 0.5, now.scratch) ** 2
+    fc.scale_weight, fc.usual_Q = _FIRST_WEIGHT, 1.0
+    routines.begin(fc.routine)
+
+    dlm, spelled = fc.dlm, rule.spelled
+    if spelled.size == 0:
+        dlm.size = CORE
+        scouts.anchor(fc.scouts, 0.0)
+        _adopt(fc, _FIRST_SHAPE)
+        return
+    dlm.size, dlm.V = spelled.size, 1.0
+    dlm.damping = fc.steady.damping = spelled.damping
+    dlm.ar_coefficient = fc.steady.ar_coefficient = spelled.ar_coefficient
+    for i in range(dlm.size):
+        dlm.inflation[i] = spelled.inflation[i]
+        dlm.C[i, i] = _HARMONIC_PRIOR if i >= CORE else 0.0
+    for k in range(len(dlm.period)):
+        dlm.period[k] = spelled.period[k]
+    dlm.C[LEVEL, LEVEL] = _HARMONIC_PRIOR
+    dlm.C[SLOPE, SLOPE] = 1.0 if spelled.damping > 0 else 0.0
+    if spelled.V > 0:
+        fc.scale, fc.scale_weight = spelled.V, math.inf
+
+
+@kernel
+def _adopt(fc: Record, shape: int) -> None:
+    """Take over a scout's variances, and its view of the present."""
+    candidate, dlm, state = CANDIDATES[shape], fc.dlm, fc.scouts.state[shape]
+    steady = candidate.steady
+    if fc.scouts.loss[fc.shape] > 0:
+        fc.scale *= fc.scouts.loss[shape] / fc.scouts.loss[fc.shape]
+    fc.shape = fc.challenger = shape
+    dlm.V = candidate.V
+    dlm.damping = fc.steady.damping = steady.damping
+    dlm.ar_coefficient = fc.steady.ar_coefficient = steady.ar_coefficient
+    # A scout holds the next step's prediction, and the filter the present.
+    dlm.m[SLOPE] = state[SLOPE] / steady.damping if steady.damping > 0 else 0.0
+    dlm.m[LEVEL] = state[LEVEL] - dlm.m[SLOPE]
+    dlm.m[AR] = state[AR] / steady.ar_coefficient if steady.ar_coefficient != 0 else 0.0
+    for i in range(CORE):
+        dlm.W[i], fc.steady.gain[i] = candidate.W[i], steady.gain[i]
+        for j in range(CORE):
+            dlm.C[i, j] = candidate.R[i, j] - steady.gain[i] * steady.gain[j]
+    dlm.C[LEVEL, LEVEL] += 1 / fc.scouts.since_anchor
+
+
+@kernel
+def noise_floor(fc: Record) -> float:
+    """The least variance of an error: that of rounding, once the stream has shown its steps."""
+    rounding = fc.resolution**2 / 12 if fc.moves >= _MOVES_TO_TRUST else 0.0
+    return float(max(rounding, (1e-13 * max(abs(fc.origin), abs(fc.expected))) ** 2, 1e-60))
+
+
+@kernel
+def predict(fc: Record, rule: Record, time: float, clock: float, pace: float) -> None:
+    """Move the filter on to a time, and set `expected` and `deviation`."""
+    dlm, spelled = fc.dlm, rule.spelled
+    if spelled.V == 0:
+        fc.scale = max(fc.scale, noise_floor(fc) / fc.usual_Q)
+    step = spelled.step if spelled.step > 0 else pace
+    steps = min(gap_since(fc.time, time, pace) / step, 1e6) if step > 0 else 1.0
+    fc.time = time
+    cycle = 0.0
+    if spelled.size == 0:
+        # The variances were found per reading, so readings close together still differ.
+        steps = max(steps, 0.5)
+        cycle = routines.look_up(fc.routine, clock, pace)
+    else:
+        for i in range(dlm.size):
+            dlm.W[i] = spelled.W[i] / fc.scale
+    kalman.predict(dlm, steps)
+    value = kalman.forecast(dlm, clock) + cycle
+    fc.expected = fc.origin + value
+    cycle = value - dlm.m[LEVEL] - dlm.m[AR] if spelled.size > 0 else cycle
+    fc.cycle_move, fc.cycle = cycle - fc.cycle, cycle
+    fc.deviation = math.sqrt(fc.scale * dlm.Q)
+    fc.sigma = math.sqrt(fc.scale * fc.usual_Q)
+
+
+@kernel
+def forecast(fc: Record, rule: Record, now: Record, pace: float) -> None:
+    """Forecast a reading and take its error."""
+    predict(fc, rule, now.time, now.clock, pace)
+    fc.count += 1
+    fc.error = now.value - fc.expected
+    now.expected = fc.expected
+
+
+@kernel
+def note_move(fc: Record, value: float) -> None:
+    """Learn the sensor's resolution: its smallest step, which is slowly forgotten."""
+    move = abs(value - fc.value)
+    fc.value = value
+    fc.moves *= 1 - 1 / _MOVES_MEMORY
+    if move > 1e-12 * max(abs(value), abs(fc.origin)):
+        fc.moves += 1
+        fc.resolution = min(1.02 * fc.resolution, move) if fc.resolution > 0 else move
+
+
+@kernel
+def learn(fc: Record, rule: Record, now: Record, pace: float, cap: float, memory: float) -> None:
+    """Learn from a reading that is no outlier. Errors count as `cap` at most."""
+    dlm = fc.dlm
+    kalman.update(dlm, fc.error)
+    if rule.spelled.V == 0:
+        fc.scale_weight = min(fc.scale_weight + 1, memory)
+        fc.scale += (min(fc.error**2 / dlm.Q, cap**2 / fc.usual_Q) - fc.scale) / fc.scale_weight
+    if rule.spelled.size == 0:
+        value = now.value - fc.origin
+        scouts.observe(fc.scouts, CANDIDATES, value - fc.cycle, cap, max(dlm.Q, 1.0), memory)
+        routines.judge(fc.routine, value, pace, math.inf)
+        return
+    fc.usual_Q += (min(dlm.Q, 2 * fc.usual_Q) - fc.usual_Q) / 20
+    for i in range(CORE):
+        gain = min(max(dlm.RF[i] / dlm.Q, -1.0), 1.0)
+        fc.steady.gain[i] += (gain - fc.steady.gain[i]) / 20
+
+
+@kernel
+def widen(fc: Record) -> None:
+    """Doubt the level, so that the next readings set it afresh."""
+    fc.dlm.C[LEVEL, LEVEL] += fc.usual_Q
+    fc.scouts.since_anchor = 1
+
+
+@kernel
+def jump(fc: Record, now: Record, pace: float) -> None:
+    """Move the level onto a reading."""
+    fc.dlm.m[LEVEL] += fc.error + fc.dlm.m[AR]
+    fc.dlm.m[AR] = 0.0
+    widen(fc)
+    scouts.anchor(fc.scouts, now.value - fc.origin - fc.cycle)
+    routines.judge(fc.routine, now.value - fc.origin, pace, math.inf)
+
+
+@kernel
+def rescale(fc: Record, rule: Record, errors: Array, count: int, cap: float) -> None:
+    """Learn the noise afresh from the sizes of the latest errors."""
+    if rule.spelled.V > 0:
+        return
+    squares = 0.0
+    for i in range(count):
+        squares += min(errors[i], cap) ** 2
+    robust = (quantile(errors, count, 0.5, errors) / 0.675) ** 2
+    fc.scale = max(squares / count, robust) / fc.usual_Q
+    fc.scale_weight = min(float(count), fc.scale_weight)
+
+
+@kernel
+def reconsider(fc: Record) -> None:
+    """Let the scouts' past count for less, because the stream has changed."""
+    fc.scouts.weight = max(fc.scouts.weight / 4, min(fc.scouts.weight, 50.0))
+
+
+@kernel
+def choose_shape(fc: Record, at_once: bool) -> None:
+    """Follow the leading scout. Waiting a turn leaves a slow fault for the monitors to find."""
+    best = scouts.leader(fc.scouts, fc.shape)
+    if best != fc.shape and (at_once or fc.challenger != fc.shape):
+        _adopt(fc, best)
+    fc.challenger = best
+
+
+@kernel
+def choose_routine(fc: Record) -> bool:
+    """Follow the leading routine, with no jump in the forecast. Says whether it changed."""
+    routine = fc.routine
+    best = routines.leader(routine)
+    if best == routine.chosen:
+        return False
+    change = routine.value[best] - routine.value[routine.chosen]
+    routine.chosen = best
+    fc.cycle += change
+    fc.dlm.m[LEVEL] -= change
+    for k in range(scouts.COUNT):
+        fc.scouts.state[k, LEVEL] -= change
+    widen(fc)
+    reconsider(fc)
+    return True

@@ -1,0 +1,56 @@
+"""A stream's habits: surprises that keep a timetable, and moves between its usual levels."""
+
+from driftbell.engine.layout import DAY, LEVELS, SURPRISES
+from driftbell.kernels import Record, kernel
+
+_PUNCTUALITY = 1800.0
+_SIZE_MARGIN = 2.0
+_LEAST_STAY = 0.1
+
+
+@kernel
+def keeps_timetable(habits: Record, clock: float, size: float, pace: float) -> bool:
+    """Note a surprise, and say whether one as large has kept coming at this time of day or week."""
+    window = max(_PUNCTUALITY, min(1.5 * pace, DAY / 8))
+    days = 0  # bit d is set if it came d days ago
+    for i in range(min(habits.surprises, SURPRISES)):
+        age = clock - habits.surprise_clock[i]
+        day = round(age / DAY)
+        punctual = 1 <= day <= 21 and abs(age - day * DAY) <= window
+        if punctual and size <= _SIZE_MARGIN * habits.surprise_size[i]:
+            days |= 1 << day
+
+    latest = (habits.surprises - 1) % SURPRISES
+    if habits.surprises > 0 and 0 <= clock - habits.surprise_clock[latest] < window:
+        habits.surprise_size[latest] = max(habits.surprise_size[latest], size)
+    else:
+        habits.surprise_clock[habits.surprises % SURPRISES] = clock
+        habits.surprise_size[habits.surprises % SURPRISES] = size
+        habits.surprises += 1
+
+    this_week = 0
+    for day in range(1, 8):
+        this_week += days >> day & 1
+    weeks = (days >> 7 & 1) + (days >> 14 & 1) + (days >> 21 & 1)
+    return days & 0b110 == 0b110 or this_week >= 3 or weeks >= 2
+
+
+@kernel
+def note_level(habits: Record, time: float, level: float) -> None:
+    habits.level_time[habits.levels % LEVELS] = time
+    habits.level[habits.levels % LEVELS] = level
+    habits.levels += 1
+
+
+@kernel
+def is_familiar(habits: Record, time: float, level: float, tolerance: float) -> bool:
+    """Whether the stream has switched to this level before, and spends a fair time there."""
+    first = max(habits.levels - LEVELS, 0)
+    visits, stay, until = 0, 0.0, time
+    for n in range(habits.levels - 1, first - 1, -1):
+        since = habits.level_time[n % LEVELS]
+        if abs(habits.level[n % LEVELS] - level) <= tolerance:
+            visits += 1
+            stay += until - since
+        until = since
+    return visits >= 2 and stay >= _LEAST_STAY * (time - until)

@@ -1,0 +1,237 @@
+"""A stream's state, as one record. This is a stored format: see `serial.py` before changing it."""
+
+from driftbell.engine.channels import CHANNELS, CUSCORES, STEP_SPAN
+from driftbell.stats.kalman import CORE, DLM, STEADY
+from driftbell.stats.profile import TRACKER
+from driftbell.stats.records import FLAG, REAL, SINGLE, WHOLE, layout
+from driftbell.stats.scouts import SCOUTS
+from driftbell.stats.signatures import WINDOW
+
+DAY = 86400.0
+
+UNDECIDED, GAUGE, COUNTER, CATEGORY = range(4)
+
+# The latest readings, in a ring by reading number.
+RECENT = layout(
+    time=(REAL, WINDOW),
+    row=("<i4", WINDOW),
+    value=(SINGLE, WINDOW),
+    error=(SINGLE, WINDOW),
+    unmended=(SINGLE, WINDOW),  # the error had the filter not been re-anchored
+)
+
+INTAKE = layout(
+    time=REAL,
+    value=REAL,
+    pace=REAL,
+    gaps=WHOLE,
+    late_run=WHOLE,
+    late_time=REAL,
+    late_first_time=REAL,
+    late_first_received=REAL,
+)
+
+TOTAL = layout(
+    time=REAL,
+    value=REAL,
+    known=FLAG,
+    fallen=FLAG,
+    fallen_time=REAL,
+    fallen_value=REAL,
+    before_reset=REAL,
+    since_reset=WHOLE,
+    rises=REAL,
+    falls=REAL,
+)
+
+DAY_SLOTS, WEEK_SLOTS = 288, 672
+NO_ROUTINE, SMOOTH_DAY, SHARP_DAY, SHARP_WEEK = range(4)
+ROUTINES, JUDGES = 4, 3
+ROUTINE = layout(
+    day=TRACKER,
+    day_usual=(SINGLE, DAY_SLOTS),
+    day_visit=("u1", DAY_SLOTS),
+    week=TRACKER,
+    week_usual=(SINGLE, WEEK_SLOTS),
+    week_visit=("u1", WEEK_SLOTS),
+    chosen=WHOLE,
+    value=(REAL, ROUTINES),
+    judged=(WHOLE, ROUTINES),
+    level=(REAL, (ROUTINES, JUDGES)),
+    loss=(REAL, (ROUTINES, JUDGES)),
+)
+
+FIRST_READINGS = 15
+FORECASTER = layout(
+    count=WHOLE,
+    first=(REAL, FIRST_READINGS),
+    origin=REAL,  # taken off every reading, so that a large offset costs no precision
+    started=REAL,
+    time=REAL,
+    value=REAL,
+    dlm=DLM,
+    steady=STEADY,
+    usual_Q=REAL,
+    scale=REAL,
+    scale_weight=REAL,
+    resolution=REAL,
+    moves=REAL,
+    scouts=SCOUTS,
+    shape=WHOLE,
+    challenger=WHOLE,
+    routine=ROUTINE,
+    cycle=REAL,  # the part of the forecast that comes from clock time
+    cycle_move=REAL,
+    expected=REAL,
+    error=REAL,
+    deviation=REAL,  # of this forecast
+    sigma=REAL,  # of a forecast at the usual pace
+)
+
+MONITORS = layout(
+    statistic=(REAL, CHANNELS),
+    limit=(REAL, CHANNELS),
+    critical=(REAL, CHANNELS),
+    onset=(WHOLE, CUSCORES),
+    previous_z=REAL,
+    step_errors=(REAL, STEP_SPAN),
+    centre=REAL,
+    baseline=REAL,
+    baseline_count=WHOLE,
+    baseline_since=REAL,
+    departure=REAL,
+)
+
+BLOCKS = 96
+HISTORY = layout(
+    budget=REAL,  # readings for each false alarm
+    block_length=WHOLE,
+    block_fill=WHOLE,
+    blocks=WHOLE,
+    maxima=(SINGLE, (CHANNELS, BLOCKS)),
+    peak=(REAL, CHANNELS),
+    pending=(REAL, CHANNELS),
+    record=(REAL, CHANNELS),
+    wild=(REAL, CHANNELS),
+    theory=(REAL, CHANNELS),
+    learned=(REAL, CHANNELS),
+)
+
+SURPRISES, LEVELS = 64, 16
+HABITS = layout(
+    surprises=WHOLE,
+    surprise_clock=(REAL, SURPRISES),
+    surprise_size=(SINGLE, SURPRISES),
+    levels=WHOLE,
+    level_time=(REAL, LEVELS),
+    level=(REAL, LEVELS),
+)
+
+ALARM = layout(
+    open=FLAG,
+    due=WHOLE,  # the status of an event that has yet to be written out
+    number=WHOLE,
+    opened=REAL,
+    revision=WHOLE,
+    critical=FLAG,
+    kind=WHOLE,
+    direction=WHOLE,
+    onset=REAL,
+    onset_row=WHOLE,
+    size=REAL,
+    evidence=REAL,
+    conditional_error=REAL,
+    reference=REAL,  # what the summary compares with: a limit, the usual noise, a usual gap
+    wait=REAL,  # seconds until a limit is reached
+    note=WHOLE,
+)
+
+EPISODE = layout(
+    open=FLAG,
+    wanted=FLAG,
+    habitual=FLAG,
+    timely=FLAG,
+    missed_routine=FLAG,
+    channel=WHOLE,
+    opened_time=REAL,
+    opened=WHOLE,  # a reading number, as are the next four
+    earliest=WHOLE,
+    ended=WHOLE,
+    next_diagnosis=WHOLE,
+    review=WHOLE,
+    calm=WHOLE,
+    calm_needed=WHOLE,
+    outlier_side=WHOLE,
+    beyond=WHOLE,
+    confirmations=WHOLE,
+    model=STEADY,
+    state=(REAL, CORE),
+    sigma=REAL,
+    level=REAL,
+    unreported=REAL,
+    decisive_evidence=REAL,  # of a monitor that the operator gave error rates
+    finding=ALARM,
+)
+
+HEALTH = layout(
+    heard=REAL,  # on the clock that runs only while we listen
+    heard_at=REAL,
+    heard_row=WHOLE,
+    allowed_silence=REAL,
+    longest_gap=REAL,
+    irregularity=REAL,
+    last_silence=REAL,
+    invalid=REAL,
+    invalid_time=REAL,
+    invalid_row=WHOLE,
+    run=WHOLE,
+    run_time=REAL,
+    run_row=WHOLE,
+    runs=WHOLE,
+    longest_run=REAL,
+    rest_value=REAL,
+    rest_run=REAL,
+)
+
+TREND_BINS = 33
+TREND = layout(
+    mean=(REAL, TREND_BINS),
+    time=(REAL, TREND_BINS),
+    bins=WHOLE,
+    since=REAL,
+    total=REAL,
+    time_total=REAL,
+    count=WHOLE,
+    inside=WHOLE,
+    receding=WHOLE,
+)
+
+# What a stream has learned about its values. It starts again when their meaning changes.
+MODEL = layout(
+    forecaster=FORECASTER,
+    monitors=MONITORS,
+    history=HISTORY,
+    habits=HABITS,
+    episode=EPISODE,
+    trend=TREND,
+)
+
+STREAM = layout(
+    rule=WHOLE,
+    kind=WHOLE,
+    readings=WHOLE,
+    learning_from=WHOLE,
+    learned_at=WHOLE,
+    shown=REAL,  # the latest value, or its rate; NaN before the first
+    intake=INTAKE,
+    total=TOTAL,
+    recent=RECENT,
+    health=HEALTH,
+    model=MODEL,
+    change=ALARM,
+    limit=ALARM,
+    stuck=ALARM,
+    silent=ALARM,
+    invalid=ALARM,
+)
+ALARMS = ("change", "limit", "stuck", "silent", "invalid")

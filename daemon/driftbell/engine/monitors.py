@@ -1,0 +1,135 @@
+"""Advances every channel's statistic by one reading."""
+
+import math
+
+from driftbell.engine import channels as ch
+from driftbell.engine.forecaster import noise_floor
+from driftbell.engine.intake import readings_in
+from driftbell.engine.layout import DAY
+from driftbell.kernels import Record, kernel
+from driftbell.stats import cuscore
+from driftbell.stats.signatures import LEVEL_SHIFT, trace
+
+# Single large errors are the outlier channel's job. Clipped, the running monitors need persistence.
+_CLIP = 3.0
+_DEPARTURE_READINGS = 12.0
+_DEPARTURE_TIME = 3600.0
+_BASELINE_READINGS = 300.0
+_BASELINE_TIME = 3 * DAY
+_CENTRE_READINGS = 3000.0
+_CENTRE_TIME = 14 * DAY
+
+
+@kernel
+def _accumulate(stream: Record, rule: Record, channel: int, evidence: float) -> None:
+    monitors = stream.model.monitors
+    if monitors.statistic[channel] == 0:
+        monitors.onset[channel] = stream.readings
+    monitors.statistic[channel] = cuscore.accumulate(
+        monitors.statistic[channel], evidence, rule.accept_at[channel]
+    )
+
+
+@kernel
+def _clipped(rule: Record, channel: int, z: float) -> float:
+    return z if rule.reject_at[channel] > 0 else min(max(z, -_CLIP), _CLIP)
+
+
+@kernel
+def _observe_cuscores(stream: Record, rule: Record, now: Record) -> None:
+    fc, monitors = stream.model.forecaster, stream.model.monitors
+    z = fc.error / fc.deviation
+    x = _clipped(rule, ch.MEAN_UP, z)
+    _accumulate(stream, rule, ch.MEAN_UP, cuscore.mean_evidence(x, ch.SHIFT))
+    _accumulate(stream, rule, ch.MEAN_DOWN, cuscore.mean_evidence(x, -ch.SHIFT))
+    x = _clipped(rule, ch.NOISIER, z)
+    _accumulate(stream, rule, ch.NOISIER, cuscore.variance_evidence(x, ch.NOISIER_RATIO))
+    # An error cannot be known to be smaller than the rounding; a repeat is the stuck monitor's.
+    x = max(abs(x), math.sqrt(noise_floor(fc)) / fc.sigma)
+    calm = cuscore.variance_evidence(x, ch.QUIETER_RATIO)
+    _accumulate(stream, rule, ch.QUIETER, min(calm, 0.0) if now.value == fc.value else calm)
+    x, previous = _clipped(rule, ch.SLUGGISH, z), monitors.previous_z
+    for channel, coefficient in ((ch.SLUGGISH, ch.COEFFICIENT), (ch.OSCILLATING, -ch.COEFFICIENT)):
+        evidence = cuscore.autocorrelation_evidence(x, previous, coefficient)
+        _accumulate(stream, rule, channel, evidence)
+    monitors.previous_z = x
+
+
+@kernel
+def _observe_step(model: Record, error: float, now: Record) -> None:
+    """The best match of a step's fading pattern over the last few errors."""
+    monitors = model.monitors
+    errors, pattern = monitors.step_errors, now.fits.pattern
+    bound = 0.9 * min(monitors.limit[ch.OUTLIER], monitors.limit[ch.STEP])
+    for age in range(ch.STEP_SPAN - 1, 0, -1):
+        errors[age] = errors[age - 1]
+    errors[0] = min(max(error, -bound), bound)
+    trace(now.fits, model.forecaster.steady, LEVEL_SHIFT, ch.STEP_SPAN)
+    best, energy = 0.0, 1.0
+    for span in range(1, ch.STEP_SPAN):
+        energy += pattern[span] ** 2
+        product = 0.0
+        for age in range(span + 1):
+            product += pattern[age] * errors[span - age]
+        best = max(best, product * product / energy)
+    monitors.statistic[ch.STEP] = math.sqrt(best)
+
+
+@kernel
+def departure_rate(stream: Record) -> float:
+    return 1 / max(_DEPARTURE_READINGS, readings_in(stream, _DEPARTURE_TIME))
+
+
+@kernel
+def _observe_slow(stream: Record, now: Record) -> None:
+    """What a quick filter would follow unseen: a slow departure, and a value never reached."""
+    fc, monitors = stream.model.forecaster, stream.model.monitors
+    statistic = monitors.statistic
+    distance = now.value - fc.origin - monitors.centre
+    statistic[ch.ABOVE_RANGE], statistic[ch.BELOW_RANGE] = max(distance, 0.0), max(-distance, 0.0)
+
+    bound = monitors.limit[ch.OUTLIER]
+    value = fc.expected + min(max(fc.error, -bound), bound) - fc.origin
+    memory = max(_CENTRE_READINGS, readings_in(stream, _CENTRE_TIME))
+    monitors.centre += (value - monitors.centre) / min(fc.count, memory)
+
+    monitors.baseline_count += 1
+    memory = max(_BASELINE_READINGS, readings_in(stream, _BASELINE_TIME))
+    distance = value - fc.cycle - monitors.baseline
+    monitors.baseline += distance / min(monitors.baseline_count, memory)
+    if monitors.baseline_count > 1:
+        monitors.departure += departure_rate(stream) * (distance - monitors.departure)
+    statistic[ch.ABOVE_USUAL] = max(monitors.departure, 0.0)
+    statistic[ch.BELOW_USUAL] = max(-monitors.departure, 0.0)
+
+
+@kernel
+def observe(stream: Record, rule: Record, now: Record) -> None:
+    fc = stream.model.forecaster
+    error = fc.error * fc.sigma / fc.deviation  # as if it had come at the usual pace
+    stream.model.monitors.statistic[ch.OUTLIER] = abs(error)
+    _observe_cuscores(stream, rule, now)
+    _observe_step(stream.model, error, now)
+    _observe_slow(stream, now)
+
+
+@kernel
+def restart(monitors: Record) -> None:
+    """Forget the evidence that led to a change which has now been taken up."""
+    for channel in range(ch.CUSCORES):
+        monitors.statistic[channel] = 0.0
+    for age in range(ch.STEP_SPAN):
+        monitors.step_errors[age] = 0.0
+    monitors.previous_z = 0.0
+
+
+@kernel
+def rebase(model: Record, level: float) -> None:
+    """Take a level, less its routine, as the usual one, and as being within the range."""
+    fc, monitors = model.forecaster, model.monitors
+    monitors.baseline, monitors.departure = level, 0.0
+    monitors.baseline_count = min(monitors.baseline_count, 4)
+    distance = level + fc.cycle - monitors.centre
+    side = ch.ABOVE_RANGE if distance > 0 else ch.BELOW_RANGE
+    room = max(model.history.record[side] - 3 * fc.sigma, 0.0)
+    monitors.centre += math.copysign(max(abs(distance) - room, 0.0), distance)

@@ -1,0 +1,153 @@
+"""Stream settings as records that kernels can read."""
+
+import hashlib
+import math
+
+import numpy as np
+
+from driftbell.config.detection import Model, Part, SequentialMonitor
+from driftbell.config.streams import StreamSettings
+from driftbell.engine import channels
+from driftbell.engine.channels import CHANNELS
+from driftbell.engine.layout import CATEGORY, COUNTER, GAUGE, UNDECIDED
+from driftbell.engine.zones import transitions
+from driftbell.kernels import Record
+from driftbell.stats import cuscore
+from driftbell.stats.kalman import AR, CORE, LEVEL, MAX_HARMONICS, MAX_STATES, SLOPE
+from driftbell.stats.records import FLAG, REAL, WHOLE, layout
+
+# Anything larger is an error code such as the largest float, and its square could overflow.
+LARGEST_VALUE = 1e30
+_KINDS = {"auto": UNDECIDED, "gauge": GAUGE, "counter": COUNTER, "category": CATEGORY}
+_DIRECTIONS = {"both": 0, "up": 1, "down": -1}
+_DISCOUNTS = {"level": 0.99, "slope": 0.99, "harmonics": 0.9999}
+
+SPELLED = layout(
+    size=WHOLE,
+    V=REAL,  # 0 where it is learned
+    step=REAL,  # 0 where it is the pace
+    damping=REAL,
+    ar_coefficient=REAL,
+    W=(REAL, MAX_STATES),
+    inflation=(REAL, MAX_STATES),
+    period=(REAL, MAX_HARMONICS),
+)
+
+RULE = layout(
+    kind=WHOLE,
+    false_alarm_every=REAL,
+    learning_readings=WHOLE,
+    min_change=REAL,
+    direction=WHOLE,
+    valid=(REAL, 2),
+    codes=(WHOLE, 2),  # a span of `RuleTable.numbers`, as is the next
+    zone=(WHOLE, 2),
+    low=REAL,
+    high=REAL,
+    horizon=REAL,  # 0 without limits
+    silent_after=REAL,
+    watch_stuck=FLAG,
+    watch_silent=FLAG,
+    watch_invalid=FLAG,
+    enabled=("u1", CHANNELS),
+    reject_at=(REAL, CHANNELS),  # 0 unless the operator gave error rates
+    accept_at=(REAL, CHANNELS),
+    spelled=SPELLED,  # of size 0 for the automatic model
+)
+
+
+class RuleTable:
+    """One record for each distinct settings object."""
+
+    def __init__(self) -> None:
+        self.records = np.zeros(0, RULE)
+        self.numbers = np.zeros(0)
+        self.settings: list[StreamSettings] = []
+        self._positions: dict[int, int] = {}
+
+    def position(self, settings: StreamSettings) -> int:
+        if id(settings) not in self._positions:
+            self._positions[id(settings)] = len(self.settings)
+            self.settings.append(settings)
+            self.records = np.append(self.records, np.zeros(1, RULE)).astype(RULE)
+            self._fill(self.records[-1], settings)
+        return self._positions[id(settings)]
+
+    def _store(self, numbers: list[float]) -> tuple[int, int]:
+        start = len(self.numbers)
+        self.numbers = np.append(self.numbers, numbers)
+        return start, len(self.numbers)
+
+    def _fill(self, rule: Record, settings: StreamSettings) -> None:
+        rule["kind"] = _kind(settings)
+        rule["false_alarm_every"] = settings.false_alarm_every
+        rule["learning_readings"] = settings.learning_readings
+        rule["min_change"] = settings.min_change
+        rule["direction"] = _DIRECTIONS[settings.direction]
+        rule["valid"] = np.clip(settings.valid or (-np.inf, np.inf), -LARGEST_VALUE, LARGEST_VALUE)
+        rule["codes"] = self._store([c for c in settings.invalid if not isinstance(c, str)])
+        rule["zone"] = self._store(transitions(settings.timezone))
+        rule["silent_after"] = settings.silent_after or 0
+        if limits := settings.limits:
+            rule["low"] = -np.inf if limits.low is None else limits.low
+            rule["high"] = np.inf if limits.high is None else limits.high
+            rule["horizon"] = limits.horizon
+        for name in ("stuck", "silent", "invalid"):
+            rule[f"watch_{name}"] = getattr(settings.monitors, name).enabled
+        for name, members in channels.MONITORS.items():
+            monitor = getattr(settings.monitors, name)
+            for channel in members:
+                rule["enabled"][channel] = monitor.enabled
+                if isinstance(monitor, SequentialMonitor):
+                    _fix_bounds(rule, channel, monitor)
+        if isinstance(settings.model, Model):
+            _spell(rule["spelled"], settings.model)
+
+
+def model_fingerprint(settings: StreamSettings) -> str:
+    """Equal for settings under which what a stream has learned keeps its meaning."""
+    model = settings.model
+    spelled = model.model_dump_json(exclude_defaults=True) if isinstance(model, Model) else ""
+    return hashlib.blake2b(spelled.encode(), digest_size=8).hexdigest()
+
+
+def _kind(settings: StreamSettings) -> int:
+    # Limits are on the value itself, so a steady rise towards one must not pass for a total.
+    return GAUGE if settings.kind == "auto" and settings.limits else _KINDS[settings.kind]
+
+
+def _fix_bounds(rule: Record, channel: int, monitor: SequentialMonitor) -> None:
+    if monitor.alpha is None:
+        return
+    accept, reject = cuscore.decision_bounds(
+        monitor.alpha, monitor.beta or monitor.alpha, monitor.rule or "proc2"
+    )
+    if channel < channels.CUSCORES:
+        rule["accept_at"][channel], rule["reject_at"][channel] = accept, reject
+    elif channel == channels.OUTLIER:
+        square = cuscore.error_with_evidence(reject, channels.NOISIER_RATIO)
+        rule["reject_at"][channel] = math.sqrt(square)
+    else:
+        rule["enabled"][channel] = False  # It has no such rule, and would spoil the error rates.
+
+
+def _spell(spelled: Record, model: Model) -> None:
+    def moves(state: int, part: Part, name: str) -> None:
+        if part.W is None:
+            spelled["inflation"][state] = 1 / (part.discount or _DISCOUNTS[name]) - 1
+        else:
+            spelled["W"][state] = part.W
+
+    spelled["V"], spelled["step"] = model.V or 0, model.step or 0
+    moves(LEVEL, model.level, "level")
+    if model.slope:
+        moves(SLOPE, model.slope, "slope")
+        spelled["damping"] = model.slope.damping
+    if model.ar:
+        spelled["W"][AR], spelled["ar_coefficient"] = model.ar.W, model.ar.coefficient
+    pairs = [(part, k + 1) for part in model.harmonics for k in range(part.count)]
+    for pair, (part, harmonic) in enumerate(pairs):
+        spelled["period"][pair] = part.period / harmonic
+        moves(CORE + 2 * pair, part, "harmonics")
+        moves(CORE + 2 * pair + 1, part, "harmonics")
+    spelled["size"] = CORE + 2 * len(pairs)

@@ -1,0 +1,143 @@
+"""Read-only views of streams, for lists and metrics."""
+
+import math
+from typing import Literal, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from driftbell.engine import channels
+from driftbell.engine.layout import ALARMS, CATEGORY, COUNTER, FIRST_READINGS
+from driftbell.engine.streams import Stream, StreamTable
+from driftbell.kernels import Array
+
+BAND = 3.0  # standard deviations either side of a forecast
+Floats = NDArray[np.float64]
+
+
+class StreamStatus(msgspec.Struct, frozen=True):
+    """For a counter, `value` is the total, and `expected` is the forecast made for `rate`."""
+
+    stream: str
+    labels: dict[str, str]
+    state: Literal["learning", "watching", "alarm", "silent"]
+    kind: Literal["gauge", "counter", "category"]
+    readings: int
+    value: float | str | None
+    rate: float | None
+    expected: float | None
+    model: str | None
+    last_seen: float | None
+
+
+class Forecast(NamedTuple):
+    """The expected value, and a band of three standard deviations either side."""
+
+    expected: float
+    lower: float
+    upper: float
+
+
+class Gauges(NamedTuple):
+    """An entry per stream, NaN where it does not apply. A counter's value is its rate."""
+
+    streams: list[str]
+    labels: list[dict[str, str]]
+    value: Floats
+    expected: Floats
+    lower: Floats
+    upper: Floats
+    last_seen: Floats
+    learning: NDArray[np.bool_]
+    monitors: tuple[str, ...]
+    shares: Floats
+
+
+def has_forecast(records: Array) -> Array:
+    return records["model"]["forecaster"]["count"] > FIRST_READINGS
+
+
+def _is_learning(records: Array) -> Array:
+    return (records["readings"] < records["learned_at"]) | (records["readings"] == 0)
+
+
+def _last_seen(records: Array) -> Array:
+    heard = records["health"]["heard_at"]
+    return np.where(heard != 0, heard, np.nan)
+
+
+def _expected(records: Array) -> Array:
+    return np.where(has_forecast(records), records["model"]["forecaster"]["expected"], np.nan)
+
+
+def gauges(table: StreamTable, rules: Array) -> Gauges:
+    records = table.used
+    speaking = ~records["silent"]["open"]
+    expected = np.where(speaking, _expected(records), np.nan)
+    band = BAND * records["model"]["forecaster"]["deviation"]
+    watched = records["model"]["monitors"]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shares = np.maximum(watched["statistic"], 0) / watched["limit"]
+    shares[(rules["enabled"][records["rule"]] == 0) | np.isnan(expected)[:, None]] = np.nan
+    by_monitor = [np.fmax.reduce(shares[:, group], axis=1) for group in channels.MONITORS.values()]
+    return Gauges(
+        streams=[stream.name for stream in table.by_slot],
+        labels=[stream.labels for stream in table.by_slot],
+        value=np.where(speaking & (records["kind"] != CATEGORY), records["shown"], np.nan),
+        expected=expected,
+        lower=expected - band,
+        upper=expected + band,
+        last_seen=_last_seen(records),
+        learning=_is_learning(records),
+        monitors=tuple(channels.MONITORS),
+        shares=np.column_stack(by_monitor),
+    )
+
+
+def statuses(table: StreamTable, start: int, stop: int | None) -> list[StreamStatus]:
+    records = table.used[start:stop]
+    alarmed = np.any([records[name]["open"] for name in ALARMS], axis=0)
+    state = np.select(
+        [records["silent"]["open"], alarmed, _is_learning(records)],
+        ["silent", "alarm", "learning"],
+        "watching",
+    )
+    columns = (
+        state,
+        records["kind"],
+        records["readings"],
+        records["intake"]["value"],
+        records["shown"],
+        _expected(records),
+        _last_seen(records),
+    )
+    rows = zip(table.by_slot[start:stop], *(column.tolist() for column in columns), strict=True)
+    return [_status(*row) for row in rows]
+
+
+def _status(
+    stream: Stream,
+    state: Literal["learning", "watching", "alarm", "silent"],
+    kind: int,
+    readings: int,
+    value: float,
+    shown: float,
+    expected: float,
+    last_seen: float,
+) -> StreamStatus:
+    def known(number: float) -> float | None:
+        return None if math.isnan(number) else number
+
+    return StreamStatus(
+        stream=stream.name,
+        labels=stream.labels,
+        state=state,
+        kind="category" if kind == CATEGORY else "counter" if kind == COUNTER else "gauge",
+        readings=readings,
+        value=None if not readings else stream.word(int(value)) if kind == CATEGORY else value,
+        rate=known(shown) if kind == COUNTER else None,
+        expected=known(expected),
+        model=None if kind == CATEGORY else "dlm",
+        last_seen=known(last_seen),
+    )
