@@ -98,7 +98,7 @@ def _problem(error: ErrorDetails, place: Place) -> str:
 def _unknown(place: Place) -> str:
     key = str(place[-1])
     block = tuple(step for step in place[:-1] if isinstance(step, str))
-    blocks = dict(_blocks(Config, ()))
+    blocks = dict(blocks_of(Config))
     known = blocks.get(block, [])
     if key in _NOT_YET and block in (("defaults",), ("streams",)):
         return "is not available in this version: remove it"
@@ -116,12 +116,12 @@ def _unknown(place: Place) -> str:
     return f"unknown key: the keys here are {', '.join(known)}"
 
 
-def _blocks(settings: type[Settings], path: tuple[str, ...]) -> Iterator[tuple[Place, list[str]]]:
+def blocks_of(settings: type[Settings], path: Place = ()) -> Iterator[tuple[Place, list[str]]]:
     """Every block of the config, with its keys."""
     yield path, list(settings.model_fields)
     for key, field in settings.model_fields.items():
         for inner in _settings_in(field.annotation):
-            yield from _blocks(inner, (*path, key))
+            yield from blocks_of(inner, (*path, key))
 
 
 def _settings_in(annotation: object) -> Iterator[type[Settings]]:

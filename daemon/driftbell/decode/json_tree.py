@@ -41,8 +41,8 @@ def read_object(
     if harvest.fields is not None or not members.keys() <= slot.children.keys():
         _meet(harvest, slot, members)
     if slot.stamps:
-        if _is_table(slot, members):
-            _read_table(harvest, slot, members, tags, depth)
+        if length := _table_length(slot, members):
+            _read_table(harvest, slot, members, length, tags, depth)
             return
         time = _time_of(harvest, slot, members, time)
     suffix = checked_suffix(tags) if tags else ""
@@ -151,17 +151,19 @@ def _is_time(value: object) -> bool:
     return isinstance(value, int | float) and looks_like_epoch(value)
 
 
-def _is_table(slot: Slot, members: dict[str, Any]) -> bool:
-    """Whether an object holds a batch as parallel arrays, one of them of times."""
-    times = members.get(slot.stamps[0][1][0])
-    return type(times) is list and bool(times) and all(map(_is_time, times))
+def _table_length(slot: Slot, members: dict[str, Any]) -> int:
+    """How many rows an object holds as parallel arrays, one of them of times."""
+    for _, path in slot.stamps:
+        times = members.get(path[0])
+        if type(times) is list and times and all(map(_is_time, times)):
+            return len(times)
+    return 0
 
 
 def _read_table(
-    harvest: Harvest, slot: Slot, members: dict[str, Any], tags: Tags, depth: int
+    harvest: Harvest, slot: Slot, members: dict[str, Any], length: int, tags: Tags, depth: int
 ) -> None:
     harvest.unordered = True
-    length = len(members[slot.stamps[0][1][0]])
     columns = {
         key: value for key, value in members.items() if type(value) is list and len(value) == length
     }

@@ -29,8 +29,10 @@ class _Plan(NamedTuple):
 class Decoder:
     """Reads messages under one config. The same arguments always give the same result."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, real_topics: bool = True) -> None:
+        """Where a file's name stands in for the topic, `log` or `config` says nothing of it."""
         self._config = config
+        self._real_topics = real_topics
         self._capacity = config.capacity
         self._largest = config.capacity.payload_bytes
         self._most_fields = config.capacity.fields
@@ -103,7 +105,7 @@ class Decoder:
         prefix = self._config.mqtt.prefix
         if topic.startswith(f"{prefix}/alarms/{prefix}/"):
             return _refusing(Reason.OWN_TOPIC, "alarms about alarms would feed on themselves")
-        clutter = topic_clutter(topic, prefix)
+        clutter = topic_clutter(topic, prefix) if self._real_topics else []
         if not any(asks(route, clutter) for route in routes):
             return _Plan((), (), clutter_skip("", topic, clutter))
         family = topic_family(topic)

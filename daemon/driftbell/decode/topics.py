@@ -54,7 +54,7 @@ _CLUTTER = (
     ("(?:tasmota|esphome)/(discovery?|ping)/.*", _DISCOVERY),
     (f"N/{_VICTRON}/(settings|platform|logger|modbustcp)/.*", _DISCOVERY),
     (f"N/{_VICTRON}/.*/(Mgmt)/.*", _METADATA),
-    (f"N/{_VICTRON}/.*/([^/]*(?:Id|Name|Version|Instance|Serial|SerialNumber))", _METADATA),
+    (f"N/{_VICTRON}/.*/([^/]*(?-i:Id|Name|Version|Instance|Serial(?:Number)?))", _METADATA),
     ("(logs?|logging|debug)", _LOG),
     ("(?-i:(INFO[0-9]|HASS_STATE))", _METADATA),
     (f"shellies/{_LEVEL}/(info|settings)", _METADATA),
@@ -107,7 +107,10 @@ _FAMILIES = (
         "rtl_?433[^/]*(?:/[^/]+)?/events|rtl_?433|RTL_433toMQTT", _RADIO, "model", "channel", "id"
     ),
     _family("rtl_?433[^/]*/.*", _RADIO),
-    _family("BTtoMQTT/.*", "manufacturerdata servicedata txpower cidc acts cont track encr prmac"),
+    _family(
+        "BTtoMQTT/.*",
+        "manufacturerdata servicedata mactype advtype txpower cidc acts cont track encr prmac",
+    ),
     _family(f"{_ZIGBEE}/.*", "update updateavailable device elapsed"),
     _family(
         f"{_THINGS_STACK}/.*",

@@ -1,0 +1,1 @@
+"""Recorded readings, in the forms that people and their tools save them."""

@@ -1,0 +1,39 @@
+"""All that the reading of one file needs to know."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+from driftbell.config.root import Config
+from driftbell.config.routing import Route
+from driftbell.config.streams import StreamSettings
+from driftbell.decode.files.options import FileOptions, Remarks
+from driftbell.decode.files.textfile import Progress
+
+
+@dataclass
+class Job:
+    config: Config
+    options: FileOptions
+    topic: str  # of readings that bring none
+    remarks: Remarks
+    progress: Progress | None
+
+    @cached_property
+    def routes(self) -> list[Route]:
+        return self.config.router.for_topic(self.topic)
+
+    @cached_property
+    def settings(self) -> StreamSettings:
+        """What holds for the file as a whole: each setting from the first rule that gives it."""
+        shared = {}
+        for route in reversed(self.routes):
+            for key in ("time", "timezone", "decimal", "identity"):
+                if (value := getattr(route.settings, key)) != getattr(self.config.defaults, key):
+                    shared[key] = value
+        return self.config.defaults.model_copy(update=shared)
+
+    @property
+    def zone(self) -> tzinfo | None:
+        return ZoneInfo(self.settings.timezone) if self.settings.timezone else None

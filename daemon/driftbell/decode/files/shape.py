@@ -1,0 +1,99 @@
+"""Whether a table is wide or long: which columns hold values, and which say whose they are."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from driftbell.config.streams import StreamSettings
+from driftbell.decode.files.layout import Content, Layout
+from driftbell.decode.members import member
+
+_VALUE_HEADINGS = (
+    *("value", "val", "state", "reading", "v", "wert", "messwert", "valor", "valeur", "valore"),
+    *("waarde", "värde", "wartość", "значение", "值", "値"),
+)
+# In the order in which they are likely to name a series.
+_NAME_HEADINGS = (
+    *("field", "entityid", "entity", "name", "sensor", "sensorname", "sensorid", "tagname", "tag"),
+    *("topic", "metric", "variable", "parameter", "series", "signal", "point", "item", "key"),
+    *("measurement", "channel", "device", "deviceid", "devicename", "node", "nodeid", "station"),
+    *("id", "nombre", "nom", "nome", "naam", "capteur", "sensore", "messstelle", "датчик"),
+)
+_INFLUX_OWN = ("result", "table", "_start", "_stop")
+
+
+class Shape(NamedTuple):
+    values: list[int]
+    names: list[int]  # dotted together, they give a long table's field
+    tags: list[int]
+
+
+def is_influx_header(row: Sequence[str]) -> bool:
+    return "_value" in row and "_time" in row
+
+
+def find_shape(layout: Layout, time: Sequence[int], settings: StreamSettings) -> Shape:
+    free = [at for at in range(len(layout.names)) if at not in time]
+    if is_influx_header(layout.names):
+        names = [at for name in ("_measurement", "_field") if (at := layout.find(name)) is not None]
+        value = layout.names.index("_value")
+        tags = [
+            at
+            for at in free
+            if at not in (value, *names) and layout.names[at] not in ("", *_INFLUX_OWN)
+        ]
+        return Shape([value], names, tags)
+    tags = [
+        at for name in settings.identity if (at := layout.find(name)) in free and at is not None
+    ]
+    free = [at for at in free if at not in tags]
+    naming = sorted(
+        (at for at in free if _names_series(layout, at)),
+        key=lambda at: _NAME_HEADINGS.index(_plain(layout.names[at])),
+    )
+    value_columns = sorted(
+        (at for at in free if _plain(layout.names[at]) in _VALUE_HEADINGS),
+        key=lambda at: _VALUE_HEADINGS.index(_plain(layout.names[at])),
+    )
+    numeric = [at for at in free if layout.contents[at] is Content.NUMBER and at not in naming]
+    if not naming and time:
+        naming = [at for at in free if _takes_turns(layout, at, time)][:1]
+        value_columns = numeric if len(free) == 2 else value_columns
+    # Beside other measurements, a column called `state` is just one more.
+    if naming and value_columns and (not numeric or value_columns[0] in numeric):
+        more = [at for at in naming[1:] if _varies(layout, at)]
+        return Shape(value_columns[:1], naming[:1], tags + more)
+    if not tags:
+        tags = [
+            at for at in (*naming, layout.find("tags")) if at is not None and _varies(layout, at)
+        ]
+    return Shape([at for at in free if at not in tags], [], tags)
+
+
+def _plain(heading: str) -> str:
+    return member(heading).name if heading.isascii() else heading.lower()
+
+
+def _names_series(layout: Layout, index: int) -> bool:
+    heading = _plain(layout.names[index])
+    if heading not in _NAME_HEADINGS:
+        return False
+    cells = layout.column(index)
+    if layout.contents[index] is Content.TEXT and heading != "id":
+        return True
+    # A number names a sensor only under a heading such as `sensor_id`, and if it comes again.
+    return member(heading).clutter is not None and 2 * len(set(cells)) <= len(cells)
+
+
+def _takes_turns(layout: Layout, index: int, time: Sequence[int]) -> bool:
+    """Whether, in any language, a column of text tells apart the rows of one instant."""
+    if layout.contents[index] is not Content.TEXT:
+        return False
+    instants = list(zip(*(layout.column(at) for at in time), strict=True))
+    rows = set(zip(instants, layout.column(index), strict=True))
+    return 3 * len(set(instants)) <= 2 * len(instants) and 10 * len(rows) >= 9 * len(instants)
+
+
+def _varies(layout: Layout, index: int) -> bool:
+    cells = filter(None, layout.whole_column(index))
+    first = next(cells, None)
+    return any(cell != first for cell in cells)

@@ -1,0 +1,86 @@
+"""A file's readings, held on disk until all are read, then given out in time order.
+
+So a mistake late in a file is known before any alarm is printed, and memory stays flat. Only a
+file that is in neither forward nor reverse order has to be sorted in memory.
+"""
+
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from driftbell.readings import Columns
+
+_RECORD = np.dtype(
+    [("time", "f8"), ("value", "f8"), ("row", "i8"), ("stream", "i4"), ("word", "i4")]
+)
+_CHUNK = 1 << 16
+
+
+class Spool:
+    def __init__(self, storage: IO[bytes]) -> None:
+        self._storage = storage
+        self._streams: dict[str, int] = {}
+        self._words: dict[str, int] = {}
+        self._last_time = np.nan
+        self._rises = self._falls = 0
+        self.count = 0
+        self.time_scale = 1.0
+
+    @property
+    def is_shuffled(self) -> bool:
+        return bool(self._rises and self._falls)
+
+    def stream_index(self, name: str) -> int:
+        return self._streams.setdefault(name, len(self._streams))
+
+    def word_index(self, word: str) -> int:
+        return self._words.setdefault(word, len(self._words))
+
+    def add(
+        self, time: ArrayLike, value: ArrayLike, row: ArrayLike, stream: ArrayLike, word: ArrayLike
+    ) -> None:
+        """Arrays that broadcast together, in the file's order. A negative word index means none."""
+        arrays = np.broadcast_arrays(time, value, row, stream, word)
+        present = np.isfinite(arrays[1]) | (arrays[4] >= 0)
+        records = np.empty(int(present.sum()), _RECORD)
+        if not len(records):
+            return
+        for name, array in zip(_RECORD.names or (), arrays, strict=True):
+            records[name] = array[present]
+        steps = np.diff(records["time"], prepend=self._last_time)
+        self._rises += int((steps > 0).sum())
+        self._falls += int((steps < 0).sum())
+        self._last_time = records["time"][-1]
+        self._storage.write(records.tobytes())
+        self.count += len(records)
+
+    def chunks(self) -> Iterator[Columns]:
+        streams, words = list(self._streams), list(self._words)
+        for records in self._in_order():
+            yield Columns(
+                streams,
+                records["stream"].astype(np.int64),
+                records["time"] * self.time_scale,
+                np.where(records["word"] < 0, records["value"], 0.0),
+                records["row"].copy(),
+                words,
+                records["word"].astype(np.int64) if words else None,
+            )
+
+    def _in_order(self) -> Iterator[NDArray[np.void]]:
+        starts = range(0, self.count, _CHUNK)
+        newest_first = self._falls > self._rises
+        if self.is_shuffled:
+            records = self._read(0, self.count)[:: -1 if newest_first else 1]
+            order = np.argsort(records["time"], kind="stable")
+            yield from (records[order[start : start + _CHUNK]] for start in starts)
+        elif newest_first:
+            yield from (self._read(start, _CHUNK)[::-1] for start in reversed(starts))
+        else:
+            yield from (self._read(start, _CHUNK) for start in starts)
+
+    def _read(self, start: int, count: int) -> NDArray[np.void]:
+        self._storage.seek(start * _RECORD.itemsize)
+        return np.frombuffer(self._storage.read(count * _RECORD.itemsize), _RECORD)

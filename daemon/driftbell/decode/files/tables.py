@@ -1,0 +1,179 @@
+"""Readings from a table, wide or long."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from unicodedata import normalize
+
+import numpy as np
+from numpy.typing import NDArray
+
+from driftbell.config.patterns import field_spells
+from driftbell.config.streams import StreamSettings
+from driftbell.decode.files.cells import find_decimal, plain_numbers, read_cell
+from driftbell.decode.files.job import Job
+from driftbell.decode.files.layout import Content, Layout
+from driftbell.decode.files.options import FileError
+from driftbell.decode.files.rows import Chunk, RowReader
+from driftbell.decode.files.shape import Shape
+from driftbell.decode.files.spool import Spool
+from driftbell.decode.files.time_columns import TimeColumns
+from driftbell.decode.files.timeline import Floats
+from driftbell.decode.harvest import PADDING
+from driftbell.decode.members import member
+from driftbell.names import escape_flat, stream_name, tag_suffix
+from driftbell.text import quoted
+
+_NO_WORD, _UNREADABLE = -1, -2
+_ROW_NUMBERS = ("", "index", "row", "no", "nr", "unnamed0")
+
+
+@dataclass
+class _Series:
+    stream: int
+    settings: StreamSettings
+    has_words: bool | None  # None until its first cells tell
+
+
+class TableReader:
+    def __init__(self, job: Job, layout: Layout, shape: Shape, spool: Spool) -> None:
+        self._job, self._layout, self._shape, self._spool = job, layout, shape, spool
+        self._fields = self._value_fields()
+        self._decimal = (
+            job.options.decimal
+            or job.settings.decimal
+            or find_decimal(layout, list(self._fields), job.remarks)
+        )
+        self._series: dict[tuple[int, tuple[str, ...]], _Series | None] = {}
+
+    def read(self, time: TimeColumns | None) -> None:
+        job, keys = self._job, self._shape.names + self._shape.tags
+        rows = RowReader(self._layout, time, keys, job.options.interval, job.remarks)
+        for chunk in rows.chunks(job.progress) if self._fields else ():
+            groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
+            for at, key in enumerate(zip(*(chunk.columns[index] for index in keys), strict=True)):
+                groups[key].append(at)
+            self._add(chunk, groups if keys else {(): None})
+
+    def _add(self, chunk: Chunk, groups: Mapping[tuple[str, ...], list[int] | None]) -> None:
+        size = (len(chunk.rows), len(self._fields))
+        values, words, streams = (
+            np.full(size, np.nan),
+            np.full(size, _NO_WORD),
+            np.zeros(size, np.int64),
+        )
+        for place, column in enumerate(self._fields):
+            for key, members in groups.items():
+                series = self._series_of(column, key)
+                if series is None:
+                    continue
+                cells, lines = chunk.columns[column], chunk.lines
+                if members is not None:
+                    cells, lines = [cells[at] for at in members], [lines[at] for at in members]
+                where = (slice(None) if members is None else members, place)
+                streams[where] = series.stream
+                numbers = plain_numbers(cells, self._decimal)
+                if numbers is None:
+                    values[where], words[where] = self._mixed(series, column, cells, lines)
+                else:
+                    values[where] = numbers
+                    if series.has_words is None and np.isfinite(numbers).any():
+                        series.has_words = False
+                self._count_missing(values[where], words[where], lines)
+        self._spool.add(chunk.times[:, None], values, chunk.rows[:, None], streams, words)
+
+    def _count_missing(
+        self, values: Floats, words: NDArray[np.int64], lines: Sequence[int]
+    ) -> None:
+        missing = np.flatnonzero(~np.isfinite(values) & (words == _NO_WORD))
+        if len(missing):
+            self._job.remarks.skip(
+                "cell", "with no value", f"line {lines[missing[0]]}", len(missing)
+            )
+
+    def _mixed(
+        self, series: _Series, column: int, cells: Sequence[str], lines: Sequence[int]
+    ) -> tuple[list[float], list[int]]:
+        read = {cell: read_cell(cell, series.settings, self._decimal) for cell in set(cells)}
+        found = [read[cell] for cell in cells]
+        if series.has_words is None:
+            worded = sum(isinstance(each, str) for each in found)
+            numeric = sum(isinstance(each, float) and math.isfinite(each) for each in found)
+            series.has_words = worded > numeric if worded or numeric else None
+        values, words = [np.nan] * len(cells), [_NO_WORD] * len(cells)
+        settings = series.settings
+        for at, each in enumerate(found):
+            if isinstance(each, float):
+                values[at] = each
+            elif each is not None and (
+                series.has_words or settings.kind == "category" or each in settings.invalid
+            ):
+                words[at] = self._spool.word_index(each)
+            else:
+                words[at] = _UNREADABLE
+                why = f"of {self._heading(column)!r} that cannot be read"
+                self._job.remarks.skip("cell", why, f"line {lines[at]}: {quoted(cells[at])}")
+        return values, words
+
+    def _heading(self, column: int) -> str:
+        if name := self._layout.names[column]:
+            return name
+        return "value" if len(self._shape.values) == 1 else f"column{column + 1}"
+
+    def _value_fields(self) -> dict[int, str]:
+        """The columns to read, in the order of their names, with their fields."""
+        layout = self._layout
+        fields: dict[int, str] = {}
+        if self._shape.names:
+            return {self._shape.values[0]: ""}
+        for column in self._shape.values:
+            heading = self._heading(column)
+            if layout.contents[column] is Content.BLANK and not layout.names[column]:
+                continue
+            if what := self._clutter(column):
+                self._job.remarks.note(f"left out the column {heading!r}: it is {what}")
+            elif escape_flat(heading) in fields.values():
+                raise FileError(f"two columns are called {heading!r}: give each its own name")
+            else:
+                fields[column] = escape_flat(heading)
+        return dict(sorted(fields.items(), key=lambda pair: pair[1]))
+
+    def _clutter(self, column: int) -> str | None:
+        layout, name = self._layout, self._layout.names[column]
+        patterns = [pattern for route in self._job.routes for pattern in route.fields or ()]
+        if any(each == name or field_spells(each, name) for each in patterns):
+            return None
+        if layout.contents[column] in (Content.DATE, Content.CLOCK):
+            return "a date or a time"
+        if len(self._shape.values) == 1:
+            return None
+        named, cells = member(name), layout.column(column)
+        if named.name in _ROW_NUMBERS and all(map(str.isdecimal, cells)):
+            steps = set(np.diff([float(cell) for cell in cells]).tolist())
+            if steps <= {1} or steps == {-1}:
+                return "a row number"
+        if named.label and layout.contents[column] is Content.TEXT:
+            return "a label"
+        return named.clutter and named.clutter.partition(" (")[0]
+
+    def _series_of(self, column: int, key: tuple[str, ...]) -> _Series | None:
+        if (column, key) not in self._series:
+            if len(self._series) > 10 * self._job.config.capacity.streams:
+                raise FileError("it names far more series than capacity.streams allows")
+            self._series[column, key] = self._new_series(column, key)
+        return self._series[column, key]
+
+    def _new_series(self, column: int, key: tuple[str, ...]) -> _Series | None:
+        job, shape = self._job, self._shape
+        cells = [normalize("NFC", cell.strip(PADDING)) for cell in key]
+        names, tags = cells[: len(shape.names)], cells[len(shape.names) :]
+        field = self._fields[column] or escape_flat(".".join(names)) or "value"
+        match = job.config.match(job.topic, field)
+        if match is None:
+            job.remarks.unmatched = True
+            job.remarks.skip("stream", "that no rule watches", quoted(field))
+            return None
+        tagged = {self._heading(at): tag for at, tag in zip(shape.tags, tags, strict=True) if tag}
+        stream = self._spool.stream_index(stream_name(job.topic, field, tag_suffix(tagged)))
+        return _Series(stream, match.settings, None)

@@ -1,0 +1,128 @@
+"""A file or a pipe as text that can be read more than once, whatever its encoding."""
+
+import codecs
+import gzip
+import io
+import re
+import shutil
+import sys
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import IO
+
+from driftbell.decode.files.options import FileError, Remarks
+from driftbell.text import unicode_encoding
+
+Progress = Callable[[float], None]
+
+_BLOCK = 1 << 18
+_SAMPLE_LINES = 400
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+_FOREIGN_WORD = re.compile(rb"(?:[\x80-\xff][\x40-\xff]){2,}[\x80-\xff]?")
+_OR_WESTERN = "driftbell-or-cp1252"
+_NOT_TEXT = (
+    (b"PK\x03\x04", "a spreadsheet or a ZIP archive: save it as CSV"),
+    (b"\xd0\xcf\x11\xe0", "a spreadsheet: save it as CSV"),
+    (b"PAR1", "a Parquet file: export it as CSV"),
+    (b"SQLite format", "a database: export a table as CSV"),
+)
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_OR_WESTERN, _as_western)
+
+
+class TextFile:
+    def __init__(self, path: Path, encoding: str | None, remarks: Remarks) -> None:
+        self._path = path
+        self._size = max(path.stat().st_size, 1)
+        with path.open("rb") as raw:
+            head = raw.read(4096)
+        for mark, what in _NOT_TEXT:
+            if head.startswith(mark):
+                raise FileError(f"this is {what}")
+        self._encoding = unicode_encoding(head) or encoding or self._guess_encoding(remarks)
+        self.sample = list(islice(self.lines(), _SAMPLE_LINES))
+        text = "".join(self.sample)
+        if len(re.findall("[\x01-\x08\x0e-\x19]", text)) > max(len(text) / 100, 2):
+            raise FileError("this is not text: save it as CSV, or name its --encoding")
+
+    def lines(self, progress: Progress | None = None) -> Iterator[str]:
+        for block in self._blocks(progress):
+            yield from block
+
+    def contains(self, pattern: re.Pattern[str]) -> bool:
+        return any(pattern.search("".join(block)) for block in self._blocks(None))
+
+    def _blocks(self, progress: Progress | None) -> Iterator[list[str]]:
+        errors = _OR_WESTERN if self._encoding.startswith("utf-8") else "replace"
+        with self._path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, errors) as text:
+            while block := text.readlines(_BLOCK):
+                if progress:
+                    progress(raw.tell() / self._size)
+                yield block
+
+    def _guess_encoding(self, remarks: Remarks) -> str:
+        with self._path.open("rb") as raw:
+            while block := raw.read(_BLOCK) + raw.readline():
+                try:
+                    block.decode()
+                except UnicodeDecodeError:
+                    page = _code_page(block)
+                    remarks.note(
+                        f"not UTF-8, so read as {page or 'cp1252'}; "
+                        "if names look wrong, give --encoding"
+                    )
+                    return page or "utf-8"
+        return "utf-8"
+
+
+def _code_page(block: bytes) -> str | None:
+    """The code page of text in another script. None where accents only stand among ASCII."""
+    words = [
+        word
+        for word in dict.fromkeys(_FOREIGN_WORD.findall(block))
+        if word.decode(errors="ignore").encode() != word
+    ]
+    if not any(sum(byte > 127 for byte in word) >= 4 for word in words):
+        return None
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(b" ".join(words[:200]), cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else None
+
+
+@contextmanager
+def open_text(name: str, encoding: str | None, remarks: Remarks) -> Iterator[TextFile]:
+    """`-` is standard input. What can be read only once, or is compressed, is copied first."""
+    with ExitStack() as stack:
+
+        def copied(source: IO[bytes] | gzip.GzipFile) -> Path:
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "recording")
+            with path.open("wb") as copy:
+                shutil.copyfileobj(source, copy)
+            return path
+
+        path = Path(name)
+        try:
+            if name == "-":
+                path = copied(sys.stdin.buffer)
+            elif not path.is_file():
+                path = copied(stack.enter_context(path.open("rb")))
+            with path.open("rb") as raw:
+                if raw.read(2) == b"\x1f\x8b":
+                    path = copied(stack.enter_context(gzip.open(path)))
+            text = TextFile(path, encoding, remarks)
+        except (OSError, EOFError, zlib.error, UnicodeError) as error:
+            raise FileError(
+                f"cannot be read: {getattr(error, 'strerror', None) or error}"
+            ) from None
+        yield text
