@@ -1,22 +1,21 @@
 """Settings of the daemon as a whole."""
 
-from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from driftbell.config.addresses import BrokerUrl, Endpoint, parse_broker_url, parse_endpoint
-from driftbell.config.scalars import Duration, Settings
+from driftbell.config.scalars import ConfigPath, Duration, Settings
 
 
 class Tls(Settings):
     """Certificates for mqtts:// and wss://. The broker's certificate is always verified."""
 
-    ca_file: Path | None = Field(
+    ca_file: ConfigPath | None = Field(
         None, description="Authority that signed the broker's certificate. The system's if unset."
     )
-    cert_file: Path | None = Field(None, description="Client certificate, in PEM.")
-    key_file: Path | None = Field(None, description="Its key, if that is not in cert_file.")
+    cert_file: ConfigPath | None = Field(None, description="Client certificate, in PEM.")
+    key_file: ConfigPath | None = Field(None, description="Its key, if that is not in cert_file.")
     key_password: SecretStr | None = Field(None, description="Password of an encrypted key.")
 
     @model_validator(mode="after")
@@ -35,14 +34,14 @@ class Mqtt(Settings):
     )
     username: str | None = Field(None, description="User name at the broker.")
     password: SecretStr | None = Field(None, description="Password at the broker.")
-    password_file: Path | None = Field(None, description="A file that holds the password.")
+    password_file: ConfigPath | None = Field(None, description="A file that holds the password.")
     tls: Tls = Field(Tls(), description="Certificates for mqtts:// and wss://.")
     version: Literal["3.1.1", "5"] = Field("3.1.1", description="MQTT protocol version.")
     client_id: str | None = Field(
         None, min_length=1, description="Client id. Made up once and kept in state_dir if unset."
     )
     keepalive: Duration = Field(
-        20.0, description="Ping a quiet broker after this long; reconnect if it does not answer."
+        20.0, description="Reconnect when the broker has not answered pings for this long."
     )
     session_expiry: Duration = Field(
         7 * 86400.0, description="How long an MQTT 5 broker keeps readings while we are away."
@@ -101,7 +100,7 @@ class Http(Settings):
     token: SecretStr | None = Field(
         None, description="If set, every route but the health checks needs this bearer token."
     )
-    token_file: Path | None = Field(None, description="A file that holds the token.")
+    token_file: ConfigPath | None = Field(None, description="A file that holds the token.")
     stream_metrics: int = Field(
         10_000, ge=0, description="Most streams that get series of their own; 0 for none."
     )
@@ -131,15 +130,16 @@ class Store(Settings):
     sync: Literal["always", "periodic"] = Field(
         "always",
         description="always: readings reach the disk before they are acknowledged. periodic: "
-        "spares an SD card, but a power cut can lose the last minute.",
+        "spares an SD card, but a power cut can lose the last 30 s.",
     )
     snapshot_every: Duration = Field(
         3600.0, description="Longest time between snapshots of what has been learned."
     )
-    journal_readings: int = Field(
-        200_000,
+    journal_readings: int | None = Field(
+        None,
         ge=1,
-        description="Take a snapshot after this many readings. Bounds the time to recover.",
+        description="Take a snapshot after this many readings, which bounds the time to recover. "
+        "If unset, 50 for each stream and at least 200,000.",
     )
     history: int = Field(1000, ge=0, description="How many resolved alarms are kept for display.")
 

@@ -1,0 +1,1 @@
+"""The daemon: everything between the broker, the disk, HTTP and the engine."""

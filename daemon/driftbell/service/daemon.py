@@ -1,0 +1,132 @@
+"""The daemon's life: start, reload and stop."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+
+from driftbell.config.root import Config
+from driftbell.engine.engine import Engine
+from driftbell.errors import DriftbellError
+from driftbell.kernels import announce_compile
+from driftbell.service.logs import Log
+from driftbell.service.mqtt.embedded import EmbeddedBroker, with_default_username
+from driftbell.service.pipeline import Pipeline
+from driftbell.service.recovery import Recovered, recover
+from driftbell.service.secrets import broker_login, http_token, tls_context
+from driftbell.service.store.directory import StateDirectory
+from driftbell.service.waiting import abandonable, first_of, wait_for_event
+from driftbell.service.web.server import WebServer
+
+# Whoever waits for /-/ready and then publishes expects us to have subscribed by then.
+_FIRST_CONNECTION_SECONDS = 2.0
+
+
+class Daemon:
+    """`read_config` is called at the start, and again for each reload."""
+
+    def __init__(
+        self, read_config: Callable[[], Config], log: Log, *, embedded_broker: bool = False
+    ) -> None:
+        self._read_config = read_config
+        self._embedded_broker = embedded_broker
+        self.log = log
+        self.config, self.token = self._load()
+        self.version = version("driftbell")
+        self.pipeline: Pipeline | None = None
+        self.ready = asyncio.Event()
+        self.stopping = asyncio.Event()
+        self.reload_succeeded = True
+        self.config_loaded_at = time.time()
+        self.web = WebServer(self)
+        self.reload_wanted = asyncio.Event()
+        self._reloading = asyncio.Lock()
+
+    async def run(self) -> None:
+        """Until `stopping` is set."""
+        config, broker = self.config, None
+        if self._embedded_broker:
+            broker = EmbeddedBroker(config.mqtt, config.capacity.payload_bytes, self.log)
+        async with contextlib.AsyncExitStack() as cleanup:
+            directory = StateDirectory(config.state_dir)
+            cleanup.callback(directory.release)
+            cleanup.push_async_callback(self.web.stop)
+            await self.web.start(config.http.endpoint)
+            self.log.info(
+                "starting",
+                version=self.version,
+                http=f"http://{self.web.endpoint}",
+                state_dir=str(config.state_dir),
+            )
+            loading = asyncio.create_task(abandonable(lambda: self._load_state(directory)))
+            await first_of(loading, self.stopping.wait())
+            if not self.stopping.is_set():
+                jobs = [self._become_ready_and_take_reloads]
+                if broker:
+                    cleanup.push_async_callback(broker.stop)
+                    await broker.start()
+                    jobs.append(broker.supervise)
+                self.pipeline = Pipeline(directory, loading.result(), config, self.log)
+                await first_of(self.pipeline.run(self.stopping), *(job() for job in jobs))
+        self.log.info("stopped")
+
+    async def reload(self) -> str | None:
+        """Read the config again. If it is bad the old one stays, and the reason is returned."""
+        assert self.pipeline is not None
+        async with self._reloading:
+            try:
+                config, token = await abandonable(self._load)
+                config = self._keep_what_needs_a_restart(config)
+                await self.pipeline.reconfigure(config)
+            except DriftbellError as error:
+                self.reload_succeeded = False
+                self.log.error("the new config is rejected; the old one stays", cause=str(error))
+                return str(error)
+            self.config, self.token = config, token
+            self.reload_succeeded, self.config_loaded_at = True, time.time()
+            self.log.info("reloaded the config", streams=len(self.pipeline.engine))
+            return None
+
+    def _load(self) -> tuple[Config, str | None]:
+        """The config and the HTTP token, once every file that the config names has been tried."""
+        config = self._read_config()
+        broker_login(config.mqtt)
+        if config.mqtt.broker.uses_tls:
+            tls_context(config.mqtt.tls)
+        if self._embedded_broker:
+            config = config.model_copy(update={"mqtt": with_default_username(config.mqtt)})
+        return config, http_token(config.http)
+
+    def _load_state(self, directory: StateDirectory) -> Recovered:
+        announce_compile(
+            lambda: self.log.info("compiling kernels: this takes about a minute, and only once")
+        )
+        Engine.warm_up()
+        return recover(directory, self.config, self.log)
+
+    def _keep_what_needs_a_restart(self, new: Config) -> Config:
+        old = self.config
+        fixed = {
+            "state_dir": new.state_dir != old.state_dir,
+            "http.listen": new.http.listen != old.http.listen,
+            "mqtt": self._embedded_broker and new.mqtt != old.mqtt,
+        }
+        if changed := [key for key, differs in fixed.items() if differs]:
+            self.log.warning("these settings change only at the next start", settings=changed)
+        kept = {
+            "state_dir": old.state_dir,
+            "http": new.http.model_copy(update={"listen": old.http.listen}),
+            "mqtt": old.mqtt if self._embedded_broker else new.mqtt,
+        }
+        return new.model_copy(update=kept)
+
+    async def _become_ready_and_take_reloads(self) -> None:
+        assert self.pipeline is not None
+        await wait_for_event(self.pipeline.link.tried, _FIRST_CONNECTION_SECONDS)
+        self.ready.set()
+        self.log.info("ready")
+        while True:
+            await self.reload_wanted.wait()
+            self.reload_wanted.clear()
+            await self.reload()

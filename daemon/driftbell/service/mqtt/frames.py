@@ -1,0 +1,132 @@
+"""Cuts the broker's bytes into packets. No I/O.
+
+Incoming PUBLISH packets are read here, and all others are left to paho. paho makes three system
+calls for a message and holds a payload of up to 256 MB in memory before it can be refused.
+"""
+
+from typing import NamedTuple
+
+RETAIN_FLAG = 1
+DUP_FLAG = 8
+
+_QOS_FLAGS = 6
+_QOS_2_FLAG = 4
+_PUBLISH = 3
+_MAX_CONTROL_BYTES = 1 << 20
+_MAX_TOPIC_AND_ID_BYTES = 2 + 65535 + 2
+
+
+class Message(NamedTuple):
+    topic: bytes
+    payload: bytes | None  # None if it was too large to keep
+    packet_id: int  # 0 at QoS 0
+    flags: int
+
+
+class ProtocolError(Exception):
+    """The peer does not speak MQTT."""
+
+
+class Framer:
+    def __init__(self, *, has_properties: bool, payload_limit: int) -> None:
+        self.payload_limit = payload_limit
+        self.control = bytearray()  # whole packets of other types, for paho to take
+        self._has_properties = has_properties
+        self._unread = bytearray()
+        self._needed = 0
+        self._to_skip = 0
+        self._oversized: Message | None = None
+
+    def feed(self, data: bytes) -> list[Message]:
+        """The messages that these bytes complete."""
+        messages: list[Message] = []
+        if self._oversized is not None:
+            if len(data) < self._to_skip:
+                self._to_skip -= len(data)
+                return messages
+            messages.append(self._oversized)
+            data, self._oversized = data[self._to_skip :], None
+        if self._unread:
+            self._unread += data
+            if len(self._unread) < self._needed:
+                return messages
+            data = bytes(self._unread)
+        self._needed = 0
+        self._unread = bytearray(data[self._split(data, messages) :])
+        return messages
+
+    def _split(self, data: bytes, messages: list[Message]) -> int:
+        """Take every whole packet from the front of `data`, and say how many bytes that was."""
+        start, size = 0, len(data)
+        while size - start >= 2:
+            first, length, body = data[start], data[start + 1], start + 2
+            if length > 127:
+                length, body = _variable_integer(data, start + 1)
+                if body < 0:
+                    break
+            end = body + length
+            if first >> 4 != _PUBLISH:
+                if length > _MAX_CONTROL_BYTES or first >> 4 in (0, 1):
+                    raise ProtocolError
+                if end > size:
+                    break
+                self.control += data[start:end]
+            elif end <= size:
+                messages.append(self._message(data, first, body, end))
+            elif size - body > self.payload_limit + 2 * _MAX_TOPIC_AND_ID_BYTES:
+                topic, packet_id, _ = _heading(data, first, body)
+                self._oversized = Message(topic, None, packet_id, first & 15)
+                self._to_skip = end - size
+                return size
+            else:
+                enough = body + self.payload_limit + 2 * _MAX_TOPIC_AND_ID_BYTES + 1
+                self._needed = min(end, enough) - start
+                break
+            start = end
+        return start
+
+    def _message(self, data: bytes, first: int, body: int, end: int) -> Message:
+        try:
+            topic, packet_id, payload = _heading(data, first, body)
+        except IndexError:
+            raise ProtocolError from None
+        if self._has_properties:
+            length, payload = _variable_integer(data, payload)
+            if payload < 0:
+                raise ProtocolError
+            payload += length
+        if payload > end:
+            raise ProtocolError
+        fits = end - payload <= self.payload_limit
+        return Message(topic, data[payload:end] if fits else None, packet_id, first & 15)
+
+
+def acknowledgements(messages: list[Message]) -> bytes:
+    """PUBACK for each QoS 1 message, in order, and PUBREC if an old subscription brings QoS 2."""
+    return b"".join(
+        [
+            ((0x5002_0000 if flags & _QOS_2_FLAG else 0x4002_0000) | packet_id).to_bytes(4)
+            for _, _, packet_id, flags in messages
+            if flags & _QOS_FLAGS
+        ]
+    )
+
+
+def _heading(data: bytes, first: int, body: int) -> tuple[bytes, int, int]:
+    """A PUBLISH packet's topic and packet id, and where the rest of it begins."""
+    after = body + 2 + (data[body] << 8 | data[body + 1])
+    if first & _QOS_FLAGS:
+        return data[body + 2 : after], data[after] << 8 | data[after + 1], after + 2
+    return data[body + 2 : after], 0, after
+
+
+def _variable_integer(data: bytes, start: int) -> tuple[int, int]:
+    """The value and where it ends, which is -1 if more bytes are needed."""
+    value = 0
+    for place, byte in enumerate(data[start : start + 4]):
+        value |= (byte & 127) << 7 * place
+        if byte < 128:
+            return value, start + place + 1
+    if len(data) - start >= 4:
+        raise ProtocolError
+    return 0, -1

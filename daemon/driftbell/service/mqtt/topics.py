@@ -1,0 +1,21 @@
+"""The topics that we publish. Whatever a sensor's topic holds, ours is one a broker accepts."""
+
+import re
+
+from driftbell.names import split_stream
+
+# Wildcards, and the code points that let a broker hang up on us (MQTT 3.1.1, section 1.5.3).
+_NON_CHARACTERS = "".join(chr(plane << 16 | end) for plane in range(17) for end in (0xFFFE, 0xFFFF))
+_UNPUBLISHABLE = re.compile(f"[+#\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef{_NON_CHARACTERS}]")
+# Mosquitto hangs up at 200 levels, and MQTT ends at 65,535 bytes. The event has the full name.
+_MOST_LEVELS = 100
+_MOST_CHARACTERS = 1000
+
+
+def alarm_topic(prefix: str, stream: str) -> str:
+    levels = split_stream(stream)[0][:_MOST_CHARACTERS].split("/")[:_MOST_LEVELS]
+    return f"{prefix}/alarms/{_UNPUBLISHABLE.sub('_', '/'.join(levels))}"
+
+
+def status_topic(prefix: str, instance: str) -> str:
+    return f"{prefix}/status/{_UNPUBLISHABLE.sub('_', instance)}"

@@ -1,0 +1,119 @@
+"""Saves the streams that have changed, a few at a time, and then shortens the journal."""
+
+import asyncio
+import sqlite3
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from driftbell.service.ledger import Ledger
+from driftbell.service.logs import Log
+from driftbell.service.store.database import raise_if_damaged
+from driftbell.service.store.snapshots import Head, SnapshotFile
+
+_STREAMS_PER_TURN = 50
+_TRIM_STEPS = 32
+_TRIM_AT_LEAST = 100
+_RETRY_SECONDS = 10.0
+# Saving or restoring a stream costs about as much as this many readings.
+_READINGS_PER_STREAM = 50
+_LEAST_READINGS = 200_000
+
+
+class Snapshotter:
+    def __init__(self, directory: Path, ledger: Ledger, trimmed: int, log: Log) -> None:
+        self.idle = asyncio.Lock()  # hold it to change the set of streams or their settings
+        self.failing = False
+        self.errors = 0
+        self.last_success = 0.0
+        self._file = SnapshotFile(directory)
+        self._directory = directory
+        self._ledger = ledger
+        self._trimmed = trimmed
+        self._log = log
+        self._thread = ThreadPoolExecutor(1, "snapshot")
+        self._last_attempt = time.monotonic()
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(0.5)
+            if self._is_due():
+                await self.take()
+
+    async def take(self) -> None:
+        """Nothing is lost if this fails or is cancelled: the last snapshot and the journal hold."""
+        async with self.idle:
+            self._last_attempt = time.monotonic()
+            try:
+                last_entry = await self._save()
+            except sqlite3.Error as error:
+                self._note_failure(error)
+                return
+        if self.failing:
+            self._log.info("snapshots work again")
+        self.failing, self.last_success = False, time.time()
+        await self._trim_journal(last_entry)
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        self._file.close()
+
+    def _is_due(self) -> bool:
+        ledger, waited = self._ledger, time.monotonic() - self._last_attempt
+        if ledger.writer.failing:
+            return False
+        if self.failing:
+            return waited >= _RETRY_SECONDS
+        settings, journalled = ledger.writer.settings, ledger.learned.journalled
+        limit = settings.journal_readings or max(
+            _LEAST_READINGS, _READINGS_PER_STREAM * len(ledger.engine)
+        )
+        return journalled >= limit or (journalled > 0 and waited >= settings.snapshot_every)
+
+    async def _save(self) -> int:
+        learned = self._ledger.learned
+        snapshot, journalled = learned.engine.snapshot(), learned.journalled
+        head = Head(
+            learned.last_entry,
+            learned.listened_until,
+            learned.settings,
+            snapshot.clock,
+            learned.receipts.to_bytes(),
+        )
+        try:
+            # The events of every entry that the snapshot covers must be on the disk before it is.
+            await self._ledger.writer.flush(sync=True)
+            await self._in_thread(partial(self._file.begin, snapshot.removed))
+            while streams := snapshot.take(_STREAMS_PER_TURN):
+                await self._in_thread(partial(self._file.write, streams))
+            await self._in_thread(partial(self._file.finish, head))
+        except BaseException:
+            snapshot.abandon()
+            self._thread.submit(self._file.roll_back)
+            raise
+        learned.journalled -= journalled
+        return head.last_entry
+
+    async def _trim_journal(self, last_entry: int) -> None:
+        """In steps, since readings wait behind each one."""
+        step = max((last_entry - self._trimmed) // _TRIM_STEPS, _TRIM_AT_LEAST)
+        while self._trimmed < last_entry:
+            self._trimmed = min(self._trimmed + step, last_entry)
+            self._ledger.writer.next_commit().trim_through = self._trimmed
+            await self._ledger.writer.flush()
+
+    async def _in_thread(self, work: Callable[[], None]) -> None:
+        await asyncio.get_running_loop().run_in_executor(self._thread, work)
+
+    def _note_failure(self, error: sqlite3.Error) -> None:
+        raise_if_damaged(error, self._directory)
+        self.errors += 1
+        if not self.failing:
+            self._log.error(
+                "cannot write a snapshot, so the journal keeps growing; is the disk full?",
+                cause=str(error),
+                state_dir=str(self._directory),
+            )
+        self.failing = True

@@ -1,0 +1,85 @@
+"""What the two SQLite files share: the format version, checksums, and how they are opened."""
+
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from driftbell.errors import NewerStateError, StateError
+
+FORMAT = 1
+
+# SQLITE_ERROR is what a missing table or column gives.
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+
+
+def _is_damage(error: sqlite3.Error) -> bool:
+    """Whether the file is at fault, as opposed to a disk that is full, read-only or busy."""
+    return getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF in _DAMAGE
+
+
+def raise_if_damaged(error: sqlite3.Error, directory: Path) -> None:
+    """Waiting mends a full disk, but not a damaged file."""
+    if _is_damage(error):
+        raise StateError(
+            f"the store in {directory} is damaged ({error}); the next start will set it aside"
+        )
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection | None]:
+    """The file, checked and opened so that it cannot change. None if nothing was ever stored."""
+    if not path.exists():
+        yield None
+        return
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+            yield database if _holds_state(database, path) else None
+    except sqlite3.Error as error:
+        if _is_damage(error):
+            raise StateError(f"{path.name}: {error}") from None
+        raise
+
+
+def _holds_state(database: sqlite3.Connection, path: Path) -> bool:
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    if version > FORMAT:
+        raise NewerStateError(f"{path.name} has format {version}, and we read up to {FORMAT}")
+    if version == 0 and not database.execute("SELECT 1 FROM sqlite_master").fetchone():
+        return False
+    (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok" or version < 1:
+        raise StateError(f"{path.name}: {'not ours' if version < 1 else ' '.join(verdict.split())}")
+    return True
+
+
+def open_for_writing(path: Path, schema: str, page_size: int) -> sqlite3.Connection:
+    """The file, created if need be. One thread at a time may use the connection."""
+    database = sqlite3.connect(path, isolation_level=None, check_same_thread=False, timeout=1)
+    try:
+        database.executescript(f"""
+            PRAGMA page_size = {page_size};
+            PRAGMA journal_mode = WAL;
+            PRAGMA synchronous = FULL;
+            PRAGMA secure_delete = OFF;
+            PRAGMA wal_autocheckpoint = {(4 << 20) // page_size};
+            PRAGMA journal_size_limit = {8 << 20};
+        """)
+        if database.execute("PRAGMA user_version").fetchone() == (0,):
+            database.executescript(f"BEGIN; {schema}; PRAGMA user_version = {FORMAT}; COMMIT")
+    except sqlite3.Error:
+        database.close()
+        raise
+    return database
+
+
+def seal(data: bytes) -> bytes:
+    """Data behind its checksum. SQLite would not notice a flipped bit inside a value."""
+    return zlib.crc32(data).to_bytes(4) + data
+
+
+def unseal(sealed: object, what: str) -> bytes:
+    if not isinstance(sealed, bytes) or zlib.crc32(data := sealed[4:]).to_bytes(4) != sealed[:4]:
+        raise StateError(f"{what} fails its checksum")
+    return data

@@ -1,0 +1,71 @@
+"""`state_dir` itself: who may use it, the client id, and where a damaged store goes."""
+
+import fcntl
+import os
+import re
+import secrets
+import tempfile
+from datetime import UTC, datetime
+from pathlib import Path
+
+from driftbell.errors import DriftbellError, InputError
+from driftbell.service.store import journal, snapshots
+
+
+class StateDirectory:
+    """Held by one daemon at a time. The system lets go of the lock however the process ends."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._lock = os.open(path / "lock", os.O_RDWR | os.O_CREAT, 0o600)
+        except OSError as error:
+            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise InputError(f"cannot use {path} as state_dir: {cause}") from None
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            os.close(self._lock)
+            if not isinstance(error, BlockingIOError):
+                raise DriftbellError(f"cannot lock {path}: {error.strerror}") from None
+            raise DriftbellError(
+                f"{path} is in use by another driftbell: stop it, or choose another state_dir"
+            ) from None
+
+    def client_id(self) -> str:
+        """Kept apart from the store, so that the broker's queue for us outlives a damaged one."""
+        file = self.path / "client-id"
+        kept = file.read_bytes().strip() if file.exists() else b""
+        if re.fullmatch(rb"[!-~]+", kept):
+            return kept.decode()
+        # 23 letters and digits are what every broker must accept.
+        made = f"driftbell{secrets.token_hex(7)}"
+        draft = file.with_suffix(".new")
+        with draft.open("w") as output:
+            output.write(made + "\n")
+            output.flush()
+            os.fsync(output.fileno())
+        draft.replace(file)
+        return made
+
+    def set_store_aside(self) -> Path:
+        """Move the store's files, unchanged, into a new folder, and say which."""
+        stamp = f"damaged-{datetime.now(UTC):%Y%m%dT%H%M%SZ}-"
+        aside = Path(tempfile.mkdtemp(prefix=stamp, dir=self.path))
+        for file in self._store_files():
+            file.rename(aside / file.name)
+        return aside
+
+    def store_bytes(self) -> int:
+        try:
+            return sum(file.stat().st_size for file in self._store_files())
+        except OSError:
+            return 0
+
+    def release(self) -> None:
+        os.close(self._lock)
+
+    def _store_files(self) -> list[Path]:
+        names = (journal.FILE, snapshots.FILE)
+        return [file for name in names for file in sorted(self.path.glob(f"{name}*"))]

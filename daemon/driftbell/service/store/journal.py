@@ -1,0 +1,151 @@
+"""journal.db: the inputs since the snapshot and the events they caused, committed together."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+
+from driftbell.alarms import Alarm, Status
+from driftbell.errors import StateError
+from driftbell.service.store.database import open_for_writing, seal, unseal
+from driftbell.service.store.entries import Entry, decode_entry
+
+FILE = "journal.db"
+
+_SCHEMA = """
+    CREATE TABLE entries (
+        number INTEGER PRIMARY KEY, listened_until REAL NOT NULL, entry BLOB NOT NULL);
+    CREATE TABLE outbox (number INTEGER PRIMARY KEY, stream TEXT NOT NULL, event BLOB NOT NULL);
+    CREATE TABLE alarms (
+        id TEXT PRIMARY KEY, number INTEGER NOT NULL, open INTEGER NOT NULL, event BLOB NOT NULL);
+    CREATE INDEX alarms_by_age ON alarms (open, number);
+    CREATE TABLE facts (trimmed INTEGER NOT NULL, subscriptions TEXT NOT NULL);
+    INSERT INTO facts VALUES (0, '[]')
+"""
+_TRIM_HISTORY = """
+    DELETE FROM alarms WHERE open = 0 AND number <= (
+        SELECT number FROM alarms WHERE open = 0 ORDER BY number DESC LIMIT 1 OFFSET ?)
+"""
+# A commit writes at least one page, and most commits hold one reading.
+_PAGE_SIZE = 1024
+
+
+class Unsent(NamedTuple):
+    number: int
+    stream: str
+    json: bytes
+
+
+@dataclass
+class Changes:
+    """One transaction."""
+
+    entries: list[tuple[int, float, bytes]] = field(default_factory=list)
+    events: list[tuple[Alarm, Unsent]] = field(default_factory=list)
+    settled: list[tuple[int]] = field(default_factory=list)
+    subscriptions: set[str] | None = None
+    trim_through: int = 0
+    sync: bool = False
+
+    @property
+    def has_writes(self) -> bool:
+        rows = self.entries or self.events or self.settled
+        return bool(rows or self.trim_through or self.subscriptions is not None)
+
+
+@dataclass
+class Contents:
+    """All but the entries."""
+
+    trimmed: int = 0
+    subscriptions: set[str] = field(default_factory=set)
+    alarms: list[Alarm] = field(default_factory=list)
+    unsent: list[Unsent] = field(default_factory=list)
+    last_entry: int = 0
+    last_event: int = 0
+
+
+class Journal:
+    def __init__(self, directory: Path) -> None:
+        self._database = open_for_writing(directory / FILE, _SCHEMA, _PAGE_SIZE)
+        self._syncing = True
+
+    def commit(self, changes: Changes, *, sync_always: bool, history: int) -> None:
+        database = self._database
+        # An event is on the disk before anyone hears of it, whatever the setting.
+        sync = sync_always or bool(changes.events)
+        if sync != self._syncing:
+            database.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
+            self._syncing = sync
+        database.execute("BEGIN")
+        try:
+            self._write(changes, history)
+            database.commit()
+        except sqlite3.Error:
+            database.rollback()
+            raise
+
+    def sync(self) -> None:
+        """Put commits that were made without a sync on the disk."""
+        self._database.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _write(self, changes: Changes, history: int) -> None:
+        run, run_for_each = self._database.execute, self._database.executemany
+        # OR REPLACE, because a commit that reported failure may still have reached the file.
+        run_for_each("INSERT OR REPLACE INTO entries VALUES (?, ?, ?)", changes.entries)
+        for alarm, (number, stream, event) in changes.events:
+            sealed, is_open = seal(event), alarm.status is not Status.RESOLVED
+            run("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?)", (number, stream, sealed))
+            run(
+                "INSERT OR REPLACE INTO alarms VALUES (?, ?, ?, ?)",
+                (alarm.id, number, is_open, sealed),
+            )
+        if changes.events:
+            run(_TRIM_HISTORY, (history,))
+        if changes.settled:
+            run_for_each("DELETE FROM outbox WHERE number = ?", changes.settled)
+        if changes.subscriptions is not None:
+            run("UPDATE facts SET subscriptions = ?", (json.dumps(sorted(changes.subscriptions)),))
+        if changes.trim_through:
+            run("DELETE FROM entries WHERE number <= ?", (changes.trim_through,))
+            run("UPDATE facts SET trimmed = ?", (changes.trim_through,))
+
+
+def read_contents(database: sqlite3.Connection) -> Contents:
+    run = database.execute
+    try:
+        trimmed, subscriptions = run("SELECT trimmed, subscriptions FROM facts").fetchone()
+        alarms = run("SELECT number, event FROM alarms ORDER BY number").fetchall()
+        unsent = [
+            Unsent(number, stream, unseal(event, "an unsent event"))
+            for number, stream, event in run("SELECT * FROM outbox ORDER BY number")
+        ]
+        return Contents(
+            int(trimmed),
+            set(json.loads(subscriptions)),
+            [msgspec.json.decode(unseal(event, "an alarm"), type=Alarm) for _, event in alarms],
+            unsent,
+            last_entry=run("SELECT max(number) FROM entries").fetchone()[0] or int(trimmed),
+            last_event=max((row[0] for row in (*alarms[-1:], *unsent[-1:])), default=0),
+        )
+    except (TypeError, ValueError) as error:
+        raise StateError(f"{FILE}: {error}") from None
+
+
+def read_entries(database: sqlite3.Connection, after: int) -> Iterator[tuple[float, Entry]]:
+    """Each entry in order, with the time up to which we had been listening when it was made."""
+    rows = database.execute("SELECT * FROM entries WHERE number > ? ORDER BY number", (after,))
+    for expected, (number, listened_until, sealed) in enumerate(rows, after + 1):
+        if number != expected:
+            raise StateError(f"{FILE}: entry {expected} is missing")
+        try:
+            yield listened_until, decode_entry(unseal(sealed, f"{FILE}: an entry"))
+        except msgspec.DecodeError as error:
+            raise StateError(f"{FILE}: entry {number}: {error}") from None

@@ -1,0 +1,80 @@
+"""snapshot.db: the engine as it was after one journal entry. Only changed streams are rewritten."""
+
+import contextlib
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from driftbell.errors import StateError
+from driftbell.service.store.database import open_for_writing, seal, unseal
+
+FILE = "snapshot.db"
+
+_SCHEMA = """
+    CREATE TABLE streams (stream TEXT PRIMARY KEY, state BLOB NOT NULL);
+    CREATE TABLE head (head BLOB NOT NULL)
+"""
+
+
+class Head(msgspec.Struct, frozen=True):
+    """What a snapshot holds besides its streams."""
+
+    last_entry: int
+    listened_until: float
+    settings: str
+    clock: bytes
+    receipts: bytes
+
+
+class SnapshotFile:
+    """`begin`, any number of `write`, then `finish` or `roll_back`."""
+
+    def __init__(self, directory: Path) -> None:
+        self._database = open_for_writing(directory / FILE, _SCHEMA, page_size=4096)
+
+    def begin(self, removed: list[str]) -> None:
+        self._database.execute("BEGIN")
+        self._database.executemany("DELETE FROM streams WHERE stream = ?", zip(removed))
+
+    def write(self, streams: list[tuple[str, bytes]]) -> None:
+        self._database.executemany(
+            "INSERT INTO streams VALUES (?, ?) "
+            "ON CONFLICT (stream) DO UPDATE SET state = excluded.state",
+            [(stream, seal(state)) for stream, state in streams],
+        )
+
+    def finish(self, head: Head) -> None:
+        sealed = seal(zlib.compress(msgspec.msgpack.encode(head), 1))
+        self._database.execute("INSERT OR REPLACE INTO head (rowid, head) VALUES (1, ?)", (sealed,))
+        self._database.commit()
+        self._give_back_room()
+
+    def roll_back(self) -> None:
+        with contextlib.suppress(sqlite3.Error):
+            self._database.rollback()
+        self._give_back_room()
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _give_back_room(self) -> None:
+        with contextlib.suppress(sqlite3.Error):
+            self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
+def read_head(database: sqlite3.Connection) -> Head | None:
+    row = database.execute("SELECT head FROM head").fetchone()
+    if row is None:
+        return None
+    try:
+        return msgspec.msgpack.decode(zlib.decompress(unseal(row[0], FILE)), type=Head)
+    except (zlib.error, msgspec.DecodeError) as error:
+        raise StateError(f"{FILE}: {error}") from None
+
+
+def read_streams(database: sqlite3.Connection) -> Iterator[bytes]:
+    for (state,) in database.execute("SELECT state FROM streams ORDER BY rowid"):
+        yield unseal(state, f"{FILE}: a stream")

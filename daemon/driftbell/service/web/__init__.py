@@ -1,0 +1,1 @@
+"""The HTTP server: metrics, health checks and lists. Looking changes nothing."""
