@@ -1,0 +1,104 @@
+"""What the demo prints: each injected fault, and what the daemon published about it."""
+
+import time
+from dataclasses import dataclass
+
+import click
+
+from driftbell.alarms import Alarm, Severity, Status
+from driftbell.config.addresses import Endpoint
+from driftbell.demo.plant import SENSORS, Fault
+from driftbell.text import printable
+from driftbell.views.terminal import counted, table
+
+# An alarm that opens later than this after a fault has ended is not credited to it.
+_CREDIT_SECONDS = 10.0
+_SIMULATED = {sensor.stream for sensor in SENSORS}
+
+
+@dataclass
+class _Case:
+    fault: Fault
+    story: str
+    began: float
+    alarm: Alarm | None = None
+    delay: float = 0.0
+
+
+class Commentary:
+    def __init__(self) -> None:
+        self._cases: list[_Case] = []
+        self._other_alarms = 0
+        self._began = time.monotonic()
+
+    def introduce(self, broker: Endpoint, http: Endpoint, learned: int, ending: str) -> None:
+        self._began = time.monotonic()
+        http = http.reachable
+        click.echo(
+            f"A simulated plant with {len(SENSORS)} sensors publishes to a real broker, and "
+            "driftbell listens.\n"
+            f"It has learned from {learned:,} back-dated readings, and is not told of the faults.\n"
+            "\n"
+            f"  Look      http://{http}/  (streams, alarms and /metrics)\n"
+            f"  Publish   mosquitto_pub -h {broker.host} -p {broker.port} -t my/sensor -m 21.5\n"
+            f"  Listen    mosquitto_sub -h {broker.host} -p {broker.port} -t 'driftbell/#' -v\n"
+            "\n"
+            f"A sensor of your own is watched once it has sent 300 readings. {ending}\n"
+        )
+
+    def injected(self, fault: Fault, story: str) -> None:
+        self._cases.append(_Case(fault, story, time.monotonic()))
+        self._say("injected", "cyan", f"{fault.sensor.stream}: {story}")
+
+    def published(self, alarm: Alarm) -> None:
+        if alarm.status is Status.FIRING:
+            self._credit(alarm)
+        for case in self._cases:
+            if case.alarm is not None and case.alarm.id == alarm.id:
+                case.alarm = alarm
+        if alarm.status is Status.RESOLVED:
+            self._say("resolved", "green", f"{alarm.stream}: {alarm.kind}")
+            return
+        self._say(
+            "detected" if alarm.status is Status.FIRING else "updated",
+            "red" if alarm.severity is Severity.CRITICAL else "yellow",
+            f"{alarm.stream}: {alarm.severity} {alarm.kind}: {alarm.summary}",
+        )
+
+    def conclude(self) -> None:
+        if not self._cases:
+            return
+        rows = [
+            (
+                case.fault.sensor.stream,
+                case.fault.shape,
+                f"{case.alarm.severity} {case.alarm.kind}" if case.alarm else self._miss(case),
+                f"{case.delay:.1f} s" if case.alarm else "",
+            )
+            for case in self._cases
+        ]
+        found = sum(case.alarm is not None for case in self._cases)
+        click.echo("\n".join(["", *table(("STREAM", "INJECTED", "DETECTED AS", "AFTER"), rows)]))
+        click.echo(
+            f"\nDetected {found} of {counted(len(rows), 'fault')}, "
+            f"with {counted(self._other_alarms, 'other alarm')} on the plant."
+        )
+
+    def _credit(self, alarm: Alarm) -> None:
+        for case in self._cases:
+            if case.fault.sensor.stream == alarm.stream and not case.alarm and _is_recent(case):
+                case.alarm, case.delay = alarm, time.monotonic() - case.began
+                return
+        self._other_alarms += alarm.stream in _SIMULATED
+
+    def _miss(self, case: _Case) -> str:
+        return "(stopped too soon)" if _is_recent(case) else "(missed)"
+
+    def _say(self, word: str, colour: str, text: str) -> None:
+        minutes, seconds = divmod(int(time.monotonic() - self._began), 60)
+        label = click.style(f"{word:8}", fg=colour, bold=True)
+        click.echo(f"{minutes}:{seconds:02}  {label}  {printable(text)}")
+
+
+def _is_recent(case: _Case) -> bool:
+    return time.monotonic() - case.began < case.fault.seconds + _CREDIT_SECONDS
