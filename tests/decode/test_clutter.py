@@ -23,13 +23,13 @@ v3/app@ttn/devices/d/join v3/app@ttn/devices/d/down/queued {CHIRPSTACK}/event/tx
 R/{PORTAL}/keepalive W/{PORTAL}/vebus/276/Mode N/{PORTAL}/heartbeat N/{PORTAL}/battery/1/ProductId
 N/{PORTAL}/settings/0/Settings/Gui/Brightness N/{PORTAL}/battery/1/Mgmt/Connection
 homie/kiln/$stats/uptime homie/5/kiln/heater/power/set
-""".split()  # noqa: SIM905
+""".split()
 SENSORS = f"""
 site/bridge/strain driftbell-lab/temp home/sensor/kitchen/temperature plant/pump/status
 plant/setpoint plant/offset/x weather/info/temp stat/plug/POWER shellies/plug-1/relay/0
 node/sensor/wifi_signal/state homeassistant/sensor/freezer/state N/{PORTAL}/grid/30/Ac/Grid
 rtl_433/pi/devices/Nexus-TH/3/173/humidity homie/kiln/chamber/temperature plant/grid/freq
-""".split()  # noqa: SIM905
+""".split()
 
 
 @pytest.mark.parametrize("topic", CLUTTER)

@@ -125,6 +125,18 @@ def test_rows_are_put_in_time_order_and_keep_their_numbers(order, read):
     assert found.rows[::2] == [order.index(n) for n in range(8)]
 
 
+def test_a_clock_that_steps_back_is_left_for_the_engine_to_follow(read):
+    times = [*range(1000, 1100), *range(1050, 1150)]
+    found = read("time (s),v\n" + "".join(f"{time},1\n" for time in times))
+    assert [time for _, time, _ in found.readings] == times
+
+
+def test_a_quoted_line_break_may_fall_between_two_chunks(read, monkeypatch):
+    monkeypatch.setattr("driftbell.decode.files.rows._CHUNK_CELLS", 3)
+    found = read("t,v,comment\n" + "".join(f'{n},{n},"two\nlines"\n' for n in range(9)))
+    assert found.readings == [("f#v", n, n) for n in range(9)]
+
+
 @pytest.mark.parametrize("year", [1, 1659, 1969, 2300, 9999])
 def test_any_year_is_read(year, read):
     moment = datetime(year, 6, 1, tzinfo=UTC)

@@ -61,8 +61,8 @@ def is_secret(place: Place) -> bool:
 
 def parse_document(text: str, environment: Mapping[str, str]) -> Document:
     """Raises `DocumentError` for the first mistake."""
-    # No-break spaces come with text pasted from a web page, and look like any other indent.
-    text = re.sub(r"(?m)^[ \xa0]+", lambda indent: " " * len(indent[0]), text)
+    # No-break spaces come with text pasted from a web page, and look like any other space.
+    text = re.sub(r"(?m)(?:^|(?<=[:-]))[ \xa0]+", lambda gap: " " * len(gap[0]), text)
     try:
         root = yaml.compose(text, Loader=yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:

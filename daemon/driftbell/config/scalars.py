@@ -35,7 +35,8 @@ class Settings(BaseModel):
             # A section whose lines are all commented out is as good as absent.
             default = field.get_default(call_default_factory=True)
             return default if isinstance(default, Settings | tuple | dict) else None
-        if field.annotation is int and isinstance(written, str) and "e" in written.lower():
+        is_count = field.annotation in (int, int | None)
+        if is_count and isinstance(written, str) and "e" in written.lower():
             with suppress(ValueError):
                 return float(written)
         return written
@@ -49,6 +50,12 @@ def parse_duration(written: object) -> object:
     if not text or _DURATION_PART.sub("", text):
         raise ValueError(f"{written!r} is not a duration: write a unit, as in 30s, 5m, 12h or 7d")
     return sum(float(count) * _SECONDS[unit] for count, unit in _DURATION_PART.findall(text))
+
+
+def show_duration(seconds: float) -> str:
+    """In the largest unit that gives a whole number."""
+    unit = next((unit for unit in "dhm" if seconds % _SECONDS[unit] == 0), "s")
+    return f"{seconds / _SECONDS[unit]:g}{unit}"
 
 
 def check_timezone(name: str) -> str:

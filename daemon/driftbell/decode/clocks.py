@@ -30,9 +30,9 @@ def device_time(written: object, zone: tzinfo | None, received: float | None) ->
     only one, so a time without a zone counts as UTC.
     """
     if type(written) is int or type(written) is float:
-        if not abs(written) < 1e19:
+        if not -1e19 < written < 1e19:
             return _UNREADABLE
-        seconds = epoch_seconds(written)
+        seconds = written + 0.0 if written < 1e11 else epoch_seconds(written)
     elif type(written) is not str:
         return _UNREADABLE
     elif written[4:5] != "-" and _DIGITS.fullmatch(written):

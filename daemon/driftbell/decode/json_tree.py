@@ -41,10 +41,14 @@ def read_object(
     if harvest.fields is not None or not members.keys() <= slot.children.keys():
         _meet(harvest, slot, members)
     if slot.stamps:
-        if length := _table_length(slot, members):
+        written = members.get(slot.sole_stamp) if slot.sole_stamp else None
+        if type(written) is int or type(written) is float:
+            time = harvest.believe(slot.source, written) or time
+        elif length := _table_length(slot, members):
             _read_table(harvest, slot, members, length, tags, depth)
             return
-        time = _time_of(harvest, slot, members, time)
+        else:
+            time = _time_of(harvest, slot, members, time)
     suffix = checked_suffix(tags) if tags else ""
     children = slot.children
     for key, value in members.items():
@@ -59,6 +63,8 @@ def read_object(
             )
         elif kind is dict or kind is list:
             read_nested(harvest, child, value, time, tags, depth + 1)
+        elif child.skip is not None and not child.rule_bit:
+            harvest.skipped.append(child.skip)
         else:
             harvest.take(child, value, time, suffix)
 

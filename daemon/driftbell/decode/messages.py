@@ -6,12 +6,10 @@ from typing import NamedTuple
 from driftbell.config.root import Config
 from driftbell.decode.harvest import Harvest
 from driftbell.decode.payloads import read_payload
-from driftbell.decode.results import ROUTINE, Decoded, Reason, Refusal, Skip, skip
+from driftbell.decode.results import Decoded, Reason, Refusal, Skip, skip
 from driftbell.decode.slots import LONGEST_NAME, Dialect, Source, Tally, asks, clutter_skip
 from driftbell.decode.topics import topic_clutter, topic_family
 from driftbell.readings import Reading
-
-__all__ = ["ROUTINE", "Decoded", "Decoder", "Reason", "Skip"]
 
 _LONGEST_TOPIC = 2 * LONGEST_NAME
 _SLOTS_PER_STREAM = 4  # A message has clutter and nesting beside its readings.

@@ -110,6 +110,7 @@ class Slot:
         "rule_bit",
         "settings",
         "skip",
+        "sole_stamp",
         "source",
         "stamps",
         "stream",
@@ -130,6 +131,7 @@ class Slot:
         self.stream = stream_name(source.topic, field)
         self.children = _NO_CHILDREN
         self.stamps: tuple[tuple[Stamp, Path], ...] = self._named_stamps()
+        self.sole_stamp: str | None = None  # the usual case, which needs no weighing
         self.rule_bit = 0
         self.asked = False  # a rule names it, so guesses from its name do not apply
         self.skip: Skip | None = None
@@ -198,6 +200,8 @@ class Slot:
         elif named.name in ENVELOPES:
             inside = [(Stamp.RELAYED, (key, inner)) for inner in ("timestamp", "time", "ts")]
             self.stamps = tuple(sorted([*self.stamps, *inside]))
+        is_sole = len(self.stamps) == 1 and self.stamps[0][0] is Stamp.OWN
+        self.sole_stamp = self.stamps[0][1][0] if is_sole else None
 
     def _named_stamps(self) -> tuple[tuple[Stamp, Path], ...]:
         if not self.source.named_time:

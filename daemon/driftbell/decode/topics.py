@@ -41,10 +41,10 @@ _CLUTTER = (
     ("(BTtoMQTT)", _BRIDGE),
     ("(gateway)/[0-9a-f]{16}/(?:event|state)/.*", _BRIDGE),
     ("(cmnd|cmd|commands?|MQTTto[^/]+)(?:/.*)?", _COMMAND),
-    (f"(?<=/)(set|get)(?:/{_LEVEL})?", _COMMAND),
+    (f"(?<=./)(set|get)(?:/{_LEVEL})?", _COMMAND),
     (f"{_ZIGBEE}/.+/(set|get)/.*", _COMMAND),
     ("(?<!events/)(rpc)(?:/(?:request|response)/.*)?", _COMMAND),
-    (f"^(?-i:([RW]))/{_VICTRON}(?:/.*)?", _COMMAND),
+    (f"(?<=^/)(?-i:([RW]))/{_VICTRON}(?:/.*)?", _COMMAND),
     (f"{_THINGS_STACK}/(down)/.*", _COMMAND),
     (f"{_CHIRPSTACK}/(tx)", _COMMAND),
     ("(?-i:(RESULT|STATUS[0-9]*|UPGRADE))", "a Tasmota device's answer to a command"),
@@ -76,8 +76,7 @@ _CLUTTER = (
     ),
 )
 _CLUTTER_PATTERNS = [
-    (re.compile(f"(?<![^/])(?:{pattern})$", re.IGNORECASE | re.DOTALL), what)
-    for pattern, what in _CLUTTER
+    (re.compile(f"/(?:{pattern})$", re.IGNORECASE | re.DOTALL), what) for pattern, what in _CLUTTER
 ]
 
 
@@ -97,7 +96,7 @@ class Family(NamedTuple):
 
 
 def _family(pattern: str, notes: str, *identity: str) -> tuple[re.Pattern[str], Family]:
-    found = re.compile(f"(?<![^/])(?:{pattern})$", re.IGNORECASE | re.DOTALL)
+    found = re.compile(f"/(?:{pattern})$", re.IGNORECASE | re.DOTALL)
     return found, Family(frozenset(notes.split()), identity)
 
 
@@ -131,15 +130,17 @@ def topic_clutter(topic: str, own_prefix: str) -> list[Clutter]:
     """Every reason to take a topic for something other than a sensor."""
     if f"{topic}/".startswith(f"{own_prefix}/"):
         return [Clutter(own_prefix.count("/"), Reason.OWN_TOPIC, "driftbell's own output")]
+    rooted = f"/{topic}"
     return [
-        Clutter(topic.count("/", 0, found.start(1)), Reason.NOT_A_SENSOR, what)
+        Clutter(rooted.count("/", 1, found.start(1)), Reason.NOT_A_SENSOR, what)
         for pattern, what in _CLUTTER_PATTERNS
-        if (found := pattern.search(topic))
+        if (found := pattern.search(rooted))
     ]
 
 
 def topic_family(topic: str) -> Family:
-    return next((family for pattern, family in _FAMILIES if pattern.search(topic)), NO_FAMILY)
+    rooted = f"/{topic}"
+    return next((family for pattern, family in _FAMILIES if pattern.search(rooted)), NO_FAMILY)
 
 
 def naming_level(levels: list[str]) -> int:

@@ -12,6 +12,7 @@ from driftbell.text import quoted
 
 DAY = 86400.0
 
+_DATES_COMPARED = 40  # enough to notice a file that mixes two orders
 _EPOCH = date(1970, 1, 1).toordinal()
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
 _MONTH_NAMES = (
@@ -155,6 +156,8 @@ def settle_order(cells: Iterable[str]) -> DateOrder:
                 )
             seen[spelled.date] = days
             fitting &= days.keys()
+            if len(fitting) == 1 and len(seen) > _DATES_COMPARED:
+                break
     example = next(iter(seen), "")
     if "." in example and "dmy" in fitting:
         return "dmy"  # Nobody writes the month first with dots.

@@ -2,8 +2,10 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import Protocol
+from itertools import chain, islice, repeat
+from typing import NamedTuple, Protocol
 
 from driftbell.decode.files.options import FileError
 from driftbell.decode.files.textfile import Progress, TextFile
@@ -13,20 +15,32 @@ Row = list[str]
 _COMMA_NUMBER = re.compile(
     r"\s*[-+]?[0-9][0-9.]{0,8}(?:,[0-9]+)*(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?\s*"
 )
-_BETWEEN_DIGITS = re.compile(r"[0-9],[0-9]")
-_QUOTED_BETWEEN_DIGITS = re.compile(r'[0-9],[0-9][^,"\n]*"')
+_BETWEEN_DIGITS = re.compile(r",(?<=[0-9],)[0-9]")
+_QUOTED_BETWEEN_DIGITS = re.compile(r'"[^,"\n]*[0-9],[0-9]')
 # Spaces part columns, but not a date from its time.
 _GAP = re.compile(r" ++(?![0-9]{1,2}:[0-9]{2}|[AP]M\b)")
+_QUOTED_CELL = re.compile(r'(?<![^,;|\s])"(?:[^"]|"")*+"')
 _SPACES = " "
 _ONE_COLUMN = "\x1f"
 _LONGEST_CELL_LINES = 10
 
 
+class Block(NamedTuple):
+    """Consecutive rows: as columns where the text was regular enough to be cut up at once."""
+
+    size: int
+    rows: list[Row] | None = None
+    columns: list[list[str]] | None = None
+
+
 class Grid(Protocol):
     delimiter: str
 
-    def rows(self, progress: Progress | None = None) -> Iterator[Row]:
+    def rows(self) -> Iterator[Row]:
         """From the top, a row for each line, empty ones too."""
+
+    def blocks(self, start: int, size: int, progress: Progress | None) -> Iterator[Block]:
+        """The rows from `start` on, about `size` at a time."""
 
     def may_have_commas(self) -> bool:
         """False if no number in it can hold a comma."""
@@ -36,13 +50,34 @@ class Delimited:
     def __init__(self, text: TextFile) -> None:
         self._text = text
         self.delimiter = _delimiter(text.sample)
+        self._cut = "\t" if self.delimiter == _SPACES else self.delimiter
 
-    def rows(self, progress: Progress | None = None) -> Iterator[Row]:
-        lines: Iterable[str] = self._text.lines(progress)
+    def rows(self) -> Iterator[Row]:
+        return self._parse(self._lines(None), 0)
+
+    def blocks(self, start: int, size: int, progress: Progress | None) -> Iterator[Block]:
+        source, cut, done = self._lines(progress), self._cut, start
+        deque(islice(self._parse(source, 0), start), maxlen=0)
+        while lines := list(islice(source, size)):
+            text = "".join(lines)
+            cuts = set(map(str.count, lines, repeat(cut)))
+            if len(cuts) == 1 and '"' not in text:
+                cells, width = text.removesuffix("\n").replace("\n", cut).split(cut), min(cuts) + 1
+                yield Block(len(lines), columns=[cells[at::width] for at in range(width)])
+            else:
+                # A quoted cell may run on beyond these lines.
+                rows = list(islice(self._parse(chain(lines, source), done), len(lines)))
+                yield Block(len(rows), rows)
+            done += len(lines)
+
+    def _lines(self, progress: Progress | None) -> Iterator[str]:
+        lines = self._text.lines(progress)
         if self.delimiter == _SPACES:
-            lines = (_GAP.sub("\t", line.strip()) for line in lines)
-        delimiter = "\t" if self.delimiter == _SPACES else self.delimiter
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+            return (_GAP.sub("\t", line.strip()) + "\n" for line in lines)
+        return lines
+
+    def _parse(self, lines: Iterable[str], above: int) -> Iterator[Row]:
+        reader = csv.reader(lines, delimiter=self._cut, skipinitialspace=True)
         last = 0
         try:
             for row in reader:
@@ -52,7 +87,8 @@ class Delimited:
                 yield row
         except csv.Error:
             raise FileError(
-                f"line {last + 1} opens a quote that is not closed, or has a cell that is too long"
+                f"line {above + last + 1} opens a quote that is not closed, "
+                "or has a cell that is too long"
             ) from None
 
     def may_have_commas(self) -> bool:
@@ -65,7 +101,8 @@ def _delimiter(sample: list[str]) -> str:
     lines = [line for line in sample if line.strip() and not line.startswith(("#", "```"))]
     if lines and (declared := re.fullmatch(r'"?sep=([^\w"])"?\n?', lines[0])):
         return declared[1]
-    body = [re.sub(r'"[^"]*"', "x", line) for line in lines[len(lines) // 2 :]]
+    unquoted = _QUOTED_CELL.sub("x", "".join(lines)).removesuffix("\n").split("\n")
+    body = unquoted[len(unquoted) // 2 :]
     # Commas come last, as they also stand in numbers and dates.
     for delimiter in "\t;|,":
         if 2 * sum(delimiter in line for line in body) > len(body):

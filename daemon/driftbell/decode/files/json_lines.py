@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from driftbell.decode.files.grid import Row
+from driftbell.decode.files.grid import Block, Row
 from driftbell.decode.files.options import FileError
 from driftbell.decode.files.textfile import Progress, TextFile
 from driftbell.decode.harvest import PADDING
@@ -58,6 +58,11 @@ class Records:
         yield self.keys
         for _, record in self.numbered(progress):
             yield self.cells(record)
+
+    def blocks(self, start: int, size: int, progress: Progress | None) -> Iterator[Block]:
+        source = islice(self.rows(progress), start, None)
+        while rows := list(islice(source, size)):
+            yield Block(len(rows), rows)
 
     def cells(self, record: object) -> Row:
         if not isinstance(record, dict):

@@ -100,7 +100,7 @@ def _read(job: Job, text: TextFile, recording: Recording) -> None:
         shape = find_shape(layout, time.indices if time else (), job.settings)
         TableReader(job, layout, shape, recording.timed if time else recording.untimed).read(time)
     if recording.timed.is_shuffled:
-        job.remarks.note("its rows are not all in time order, and were sorted")
+        job.remarks.note("its rows were sorted by time")
     if recording.untimed.count:
         job.remarks.note(
             f"readings without a time are taken to be {job.options.interval:g} s apart, "

@@ -1,7 +1,7 @@
 """A table's rows of data, a chunk at a time, each with its number and its time."""
 
 from collections.abc import Iterator, Sequence
-from itertools import compress, islice
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -42,28 +42,32 @@ class RowReader:
         self._influx_header = layout.header
 
     def chunks(self, progress: Progress | None) -> Iterator[Chunk]:
-        source = islice(self._layout.grid.rows(progress), self._layout.start, None)
-        line, row = self._layout.start + 1, 0
-        while block := list(islice(source, _CHUNK_CELLS // self._width + 1)):
-            lines: Sequence[int] = range(line, line + len(block))
-            line += len(block)
-            columns = self._regular_columns(block)
-            if columns is None:
-                block, lines = self._tidy(block, lines)
-                columns = list(zip(*block, strict=True))
-            if block:
-                rows = np.arange(row, row + len(block))
-                row += len(block)
+        layout = self._layout
+        line, row = layout.start + 1, 0
+        for block in layout.grid.blocks(layout.start, _CHUNK_CELLS // self._width + 1, progress):
+            lines: Sequence[int] = range(line, line + block.size)
+            line += block.size
+            columns: Sequence[Sequence[str]] = block.columns or ()
+            if block.rows and set(map(len, block.rows)) == {self._width}:
+                columns = list(zip(*block.rows, strict=True))
+            if not self._is_tidy(columns):
+                untidy = block.rows or [list(cells) for cells in zip(*columns, strict=True)]
+                kept, lines = self._tidy(untidy, lines)
+                columns = list(zip(*kept, strict=True))
+            if lines:
+                rows = np.arange(row, row + len(lines))
+                row += len(lines)
                 yield self._timed(Chunk(columns, lines, rows, rows.astype(float) * self._interval))
 
-    def _regular_columns(self, block: list[Row]) -> list[tuple[str, ...]] | None:
-        """The columns of rows that need no tidying, which is to say nearly all."""
-        if self._is_influx or set(map(len, block)) != {self._width} or self._layout.header in block:
-            return None
-        columns = list(zip(*block, strict=True))
-        # Blanks, `#` and spaces all sort before digits and signs.
-        firsts = columns[0]
-        return columns if min(firsts) >= "+" and not max(firsts).startswith("`") else None
+    def _is_tidy(self, columns: Sequence[Sequence[str]]) -> bool:
+        """Whether all rows are surely data, which spares a look at each."""
+        if self._is_influx or len(columns) != self._width:
+            return False
+        firsts, header = columns[0], self._layout.header
+        if header and header[0] in firsts:
+            return False
+        # Empty cells, spaces and the `#` of a comment all sort before signs and digits.
+        return min(firsts) >= "+" and not max(firsts).startswith("`")
 
     def _tidy(self, block: list[Row], lines: Sequence[int]) -> tuple[list[Row], list[int]]:
         kept, kept_lines = [], []
@@ -73,7 +77,7 @@ class RowReader:
             if self._is_influx and is_influx_header(row):
                 self._change_influx_header(row, line)
                 continue
-            if row == self._layout.header:
+            if [cell.lstrip() for cell in row] == self._layout.header:
                 continue
             if self._influx_header != self._layout.header:
                 cells = dict(zip(self._influx_header, row, strict=False))

@@ -1,7 +1,8 @@
-"""A file's readings, held on disk until all are read, then given out in time order.
+"""A file's readings, held on disk until all are read, then given out oldest first.
 
-So a mistake late in a file is known before any alarm is printed, and memory stays flat. Only a
-file that is in neither forward nor reverse order has to be sorted in memory.
+So a mistake late in a file is known before any alarm is printed, and memory stays flat. A few
+rows out of order stay where they are: they are late readings, or a clock that stepped back, and
+the engine treats them as it would live. Only a file in no such order is sorted, in memory.
 """
 
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ _RECORD = np.dtype(
     [("time", "f8"), ("value", "f8"), ("row", "i8"), ("stream", "i4"), ("word", "i4")]
 )
 _CHUNK = 1 << 16
+_LATE_SHARE = 0.02
 
 
 class Spool:
@@ -24,13 +26,18 @@ class Spool:
         self._streams: dict[str, int] = {}
         self._words: dict[str, int] = {}
         self._last_time = np.nan
-        self._rises = self._falls = 0
+        self._steps = np.zeros(2, np.int64)  # forward and back in time
+        self._steps_to_new_streams = np.zeros(2, np.int64)
+        self._met = np.zeros(0, np.int32)
         self.count = 0
         self.time_scale = 1.0
 
     @property
     def is_shuffled(self) -> bool:
-        return bool(self._rises and self._falls)
+        """Whether the rows are in no order of time, or are grouped by sensor."""
+        rarer = int(self._steps.argmin())
+        is_grouped = bool(self._steps_to_new_streams[rarer])
+        return is_grouped or bool(self._steps[rarer] > _LATE_SHARE * self._steps.sum())
 
     def stream_index(self, name: str) -> int:
         return self._streams.setdefault(name, len(self._streams))
@@ -50,8 +57,11 @@ class Spool:
         for name, array in zip(_RECORD.names or (), arrays, strict=True):
             records[name] = array[present]
         steps = np.diff(records["time"], prepend=self._last_time)
-        self._rises += int((steps > 0).sum())
-        self._falls += int((steps < 0).sum())
+        ways = np.stack([steps > 0, steps < 0])
+        streams, firsts = np.unique(records["stream"], return_index=True)
+        self._steps += ways.sum(axis=1)
+        self._steps_to_new_streams += ways[:, firsts[~np.isin(streams, self._met)]].sum(axis=1)
+        self._met = np.union1d(self._met, streams)
         self._last_time = records["time"][-1]
         self._storage.write(records.tobytes())
         self.count += len(records)
@@ -71,13 +81,14 @@ class Spool:
 
     def _in_order(self) -> Iterator[NDArray[np.void]]:
         starts = range(0, self.count, _CHUNK)
-        newest_first = self._falls > self._rises
+        newest_first = self._steps[1] > self._steps[0]
         if self.is_shuffled:
-            records = self._read(0, self.count)[:: -1 if newest_first else 1]
-            order = np.argsort(records["time"], kind="stable")
+            records = self._read(0, self.count)
+            order = np.lexsort((records["row"] * (-1 if newest_first else 1), records["time"]))
             yield from (records[order[start : start + _CHUNK]] for start in starts)
         elif newest_first:
-            yield from (self._read(start, _CHUNK)[::-1] for start in reversed(starts))
+            for records in (self._read(start, _CHUNK) for start in reversed(starts)):
+                yield records[np.argsort(-records["row"], kind="stable")]
         else:
             yield from (self._read(start, _CHUNK) for start in starts)
 

@@ -10,7 +10,7 @@ import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO
 
@@ -56,8 +56,7 @@ class TextFile:
             raise FileError("this is not text: save it as CSV, or name its --encoding")
 
     def lines(self, progress: Progress | None = None) -> Iterator[str]:
-        for block in self._blocks(progress):
-            yield from block
+        return chain.from_iterable(self._blocks(progress))
 
     def contains(self, pattern: re.Pattern[str]) -> bool:
         return any(pattern.search("".join(block)) for block in self._blocks(None))

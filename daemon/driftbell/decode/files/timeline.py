@@ -5,6 +5,7 @@ import operator
 import re
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
+from functools import lru_cache
 from itertools import repeat
 from typing import NamedTuple
 
@@ -131,7 +132,7 @@ class Timeline:
             seconds, is_wall_time = self._count
             return np.fromiter(map(seconds, cells), np.float64), is_wall_time
         try:
-            moments = list(map(datetime.fromisoformat, cells))
+            moments = list(map(datetime.fromisoformat, map(str.strip, cells)))
             is_naive = moments[0].tzinfo is None
             since = map(operator.sub, moments, repeat(_NAIVE_EPOCH if is_naive else _EPOCH))
             return np.fromiter(map(timedelta.total_seconds, since), np.float64), is_naive
@@ -141,6 +142,10 @@ class Timeline:
 
     def _spelled(self, cell: str) -> tuple[float, bool]:
         text = cell.strip(PADDING)
+        # Dates and times of day each come again and again, so they are worked out apart.
+        date, _, clock = text.partition(" ")
+        if (since := _time_of_day(clock)) and (days := possible_days(date)):
+            return days.get(None, days.get(self._order, math.nan)) + since[0], since[1]
         if text[:4].isdigit():
             try:
                 moment = datetime.fromisoformat(text)
@@ -184,6 +189,15 @@ class Timeline:
         turned = turned or back or (wall == last and wall % 3600 == 0)
         self._repeated_hours[key] = (wall, turned)
         return turned != self._newest_first
+
+
+@lru_cache(maxsize=1 << 17)
+def _time_of_day(text: str) -> tuple[float, bool] | None:
+    """Seconds from midnight, less any offset, and whether they are a wall clock's."""
+    spelled = split_moment(text)
+    if spelled is None or spelled.date or spelled.clock is None:
+        return None
+    return spelled.clock - (spelled.offset or 0), spelled.offset is None
 
 
 def _offset(zone: tzinfo, wall: datetime, fold: int) -> float:

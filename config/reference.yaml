@@ -1,0 +1,100 @@
+# yaml-language-server: $schema=driftbell.schema.json
+# Every key, all of them optional. Values are the defaults; a key that is commented out has none,
+# and shows an example. docs/configuration.md says more.
+#
+# ${NAME} is a variable from the environment, and ${NAME:-text} gives it a default.
+# Durations take a unit: 500ms, 30s, 5m, 12h, 7d, 2w, 1y. Relative paths count from this file.
+
+mqtt:
+  url: mqtt://localhost:1883      # or mqtts://, ws://, wss://
+  # username: driftbell
+  # password: ${MQTT_PASSWORD}
+  # password_file: /run/secrets/mqtt-password
+  # tls:                          # for mqtts:// and wss://
+  #   ca_file: ca.pem             # the system's authorities if not given
+  #   cert_file: client.pem
+  #   key_file: client.key
+  #   key_password: ${KEY_PASSWORD}
+  version: "3.1.1"                # or 5
+  # client_id: driftbell-hall-1   # made up once and kept in state_dir if not given
+  keepalive: 20s
+  session_expiry: 7d              # how long an MQTT 5 broker keeps readings while we are away
+  prefix: driftbell               # alarms go to <prefix>/alarms/<source topic>
+  # instance: hall-1              # <prefix>/status/<instance>; the host's name if not given
+
+http:
+  listen: 127.0.0.1:9747
+  # token: ${HTTP_TOKEN}          # then all but the health checks need this bearer token
+  # token_file: /run/secrets/http-token
+  stream_metrics: 10000           # most streams with series of their own
+
+# state_dir: /var/lib/driftbell   # driftbell-state in the working directory if not given
+
+store:
+  sync: always                    # periodic spares an SD card, and risks the last minute
+  snapshot_every: 1h
+  # journal_readings: 200000      # take a snapshot after this many readings
+  history: 1000                   # resolved alarms kept for display
+
+capacity:                         # beyond these, input is refused and counted
+  streams: 100000
+  categories: 64                  # different words in one stream
+  payload_bytes: 1048576
+  depth: 16
+  fields: 2000                    # in one message
+  retire_after: 90d               # forget a stream idle for this long
+  outbox: 100000                  # events kept while the broker is away
+
+# Any of these can also stand in a rule.
+defaults:
+  # What is worth an alarm
+  false_alarm_every: 30d          # for each stream, all monitors together
+  min_change: 0                   # in the sensor's units
+  direction: both                 # or up, down
+  # limits:                       # or [low, high]
+  #   low: 2
+  #   high: 8
+  #   horizon: 6h                 # warn when the forecast reaches a limit within this time
+  # labels: {team: maintenance}
+
+  # The sensor's health
+  # valid: [-40, 150]             # null leaves an end open
+  invalid: []                     # error codes, as in [-127, 85, ERR]
+  # silent_after: 15m             # learned from the stream's pace if not given
+
+  # How messages are read
+  format: auto                    # or json, value, senml, influx
+  kind: auto                      # or gauge, counter, category
+  time: auto                      # or arrival, or the field that holds the timestamp
+  # timezone: Europe/Madrid       # of daily routines, and of timestamps that carry none
+  # decimal: ","
+  ignore: []                      # fields to leave out; in a rule, true leaves out all it matches
+  # identity: [model, id]         # members that tell devices on one topic apart
+
+  # What is learned and watched
+  learning_readings: 300
+  monitors:                       # or a list of those to keep, as in [mean, silent]
+    outlier: on
+    mean: on
+    # mean: {enabled: true, alpha: 0.001, beta: 0.01, rule: proc2}
+    variance: on
+    autocorrelation: on
+    range: on
+    stuck: on
+    silent: on
+    invalid: on
+  model: auto                     # or dlm, or spelled out:
+  # model:
+  #   level: {discount: 0.98}     # or {W: 1e-3}
+  #   slope: {damping: 0.98, W: 1e-6}
+  #   harmonics: [{period: 1d, count: 3, discount: 0.999}]
+  #   ar: {coefficient: 0.7, W: 0.1}
+  #   V: 0.25
+  #   step: 1m
+
+# The first rule that matches a topic and a field applies. Once there are rules, what matches none
+# is ignored. Put topics in quotes.
+streams:
+  # - topic: "plant/{line}/+/telemetry"   # {line} matches one level and becomes a label
+  #   fields: [temperature, "vibration.*"]
+  #   min_change: 0.5
