@@ -26,6 +26,7 @@ homie/kiln/$stats/uptime homie/5/kiln/heater/power/set
 """.split()
 SENSORS = f"""
 site/bridge/strain driftbell-lab/temp home/sensor/kitchen/temperature plant/pump/status
+line/pump/STATUS garage/available
 plant/setpoint plant/offset/x weather/info/temp stat/plug/POWER shellies/plug-1/relay/0
 node/sensor/wifi_signal/state homeassistant/sensor/freezer/state N/{PORTAL}/grid/30/Ac/Grid
 rtl_433/pi/devices/Nexus-TH/3/173/humidity homie/kiln/chamber/temperature plant/grid/freq

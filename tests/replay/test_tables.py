@@ -60,6 +60,7 @@ SAME_AS_CLEAN = {
     "quoted decimal commas": table(number=lambda n: f'"{continental(n)}"'),
     "quoted thousands": table(number=lambda n: f'"{n:,}"'),
     "spaces for thousands": table(";", number=lambda n: continental(n).replace(".", "\xa0")),
+    "full-width digits": table().replace("1234.5", "\uff11\uff12\uff13\uff14\uff0e5"),
     "units in cells": table(number=lambda n: f"{n} kW"),
     "title": "Boiler house, east\n\n" + table(),
     "padded title": "Boiler house,,\n,,\n" + table(),
@@ -227,7 +228,13 @@ def test_local_times_are_followed_through_the_hour_that_repeats(step, minutes, r
 
 @pytest.mark.parametrize(
     ("name", "page"),
-    [("температура", "cp1251"), ("Θερμοκρασία", "cp1253"), ("温度センサー", "cp932")],
+    [
+        ("температура", "cp1251"),
+        ("Θερμοκρασία", "cp1253"),
+        ("温度センサー", "cp932"),
+        ("室内温度", "gbk"),
+        ("실내온도", "cp949"),
+    ],
 )
 def test_other_scripts_code_pages_are_recognised_and_named(name, page, read):
     found = read(f"time,{name}\n2026-01-01,1\n".encode(page))
@@ -272,6 +279,11 @@ def test_rules_pick_columns_and_error_codes_reach_the_engine(read):
     assert found.readings == [("plant/x#a", 0, 1), ("plant/x#a", 1, "ERR"), ("plant/x#a", 2, 4)]
 
 
+def test_a_heading_meets_a_rules_field_in_any_letter_case(read):
+    found = read("TIME,TEMP,RH\n0,1,2\n", config={"streams": [{"fields": ["temp"]}]})
+    assert found.readings == [("f#temp", 0, 1)]
+
+
 def test_the_time_column_can_be_chosen(read):
     text = "sent,taken,v\n1970-01-05,1970-01-02,1\n1970-01-06,1970-01-03,2\n"
     assert "--time-column" in read(text).remarks
@@ -306,6 +318,11 @@ INFLUX_HEADER = ",result,table,_start,_stop,_time,_value,_field,_measurement,hos
             f"name,tags,time,usage\ncpu,h=a,{T0},1\ncpu,h=a,{T1},3\ncpu,h=b,{T0},2\ncpu,h=b,{T1},4\n",
             "f#usage{tags=h\\=a}",
             "f#usage{tags=h\\=b}",
+        ),
+        (
+            f",result,table,_time,host,v\n,,0,{T0},x,1\n,,0,{T1},x,3\n,,1,{T0},y,2\n,,1,{T1},y,4\n",
+            "f#v{host=x}",
+            "f#v{host=y}",
         ),
         (
             f"time,sensor_id,temp\n{T0},7,1\n{T0},8,2\n{T1},7,3\n{T1},8,4\n",

@@ -22,6 +22,7 @@ _QUOTE_IT = "put the value in quotes"
 _INDENT = "indent with spaces, and line up the keys of one block"
 _SYNTAX_MENDS = (
     ("'\\t'", "a tab cannot stand here: indent with spaces"),
+    ("'`'", f"a backtick cannot stand here: remove the code fence, or {_QUOTE_IT}"),
     ("alias", f"a value that starts with * refers to an anchor, and there is none: {_QUOTE_IT}"),
     ("anchor", f"a value that starts with & sets an anchor: {_QUOTE_IT}"),
     ("tag", f"a value cannot start with !: {_QUOTE_IT}"),

@@ -27,6 +27,7 @@ _HA_DOMAINS = (
 _HA_BASE = "(?:ha|hass|hassio|home[-_]?assistant)(?:[-_][^/]*)?|[^/]*state[-_]?stream"
 _CHIRPSTACK = f"application/{_LEVEL}/device/{_LEVEL}"
 _THINGS_STACK = f"v3/{_LEVEL}/devices/{_LEVEL}"
+_TASMOTA = "(?:stat|tele)(?:/.+)?"
 _VICTRON = "[0-9a-f]{12}"
 _ZIGBEE = "[^/]*(?:zigbee|z2m)[^/]*"
 
@@ -47,8 +48,8 @@ _CLUTTER = (
     (f"(?<=^/)(?-i:([RW]))/{_VICTRON}(?:/.*)?", _COMMAND),
     (f"{_THINGS_STACK}/(down)/.*", _COMMAND),
     (f"{_CHIRPSTACK}/(tx)", _COMMAND),
-    ("(?-i:(RESULT|STATUS[0-9]*|UPGRADE))", "a Tasmota device's answer to a command"),
-    ("(lwt|will|availability|available|online|connected|keepalive|birth)", _AVAILABILITY),
+    (f"{_TASMOTA}/(?-i:(RESULT|STATUS[0-9]*|UPGRADE))", "a Tasmota device's answer to a command"),
+    ("(lwt|will|availability|online|connected|keepalive|birth)", _AVAILABILITY),
     (f"N/{_VICTRON}/(heartbeat|full_publish_completed)", _AVAILABILITY),
     ("(config|configuration|announce|discovery?)", _DISCOVERY),
     ("(?:tasmota|esphome)/(discovery?|ping)/.*", _DISCOVERY),
@@ -56,7 +57,7 @@ _CLUTTER = (
     (f"N/{_VICTRON}/.*/(Mgmt)/.*", _METADATA),
     (f"N/{_VICTRON}/.*/([^/]*(?-i:Id|Name|Version|Instance|Serial(?:Number)?))", _METADATA),
     ("(logs?|logging|debug)", _LOG),
-    ("(?-i:(INFO[0-9]|HASS_STATE))", _METADATA),
+    (f"{_TASMOTA}/(INFO[0-9]|HASS_STATE)", _METADATA),
     (f"shellies/{_LEVEL}/(info|settings)", _METADATA),
     ("shelly[^/]*/status/(sys|cloud|mqtt|ws|ble|eth)", _METADATA),
     ("rtl_?433[^/]*/(?:[^/]+/)?(states)", _BRIDGE),
@@ -118,7 +119,7 @@ _FAMILIES = (
     ),
     _family(f"{_CHIRPSTACK}/.*", "data adr dr confirmed confirmeduplink objectjson"),
     _family(f"N/{_VICTRON}/.*", "min max default"),
-    _family("(?-i:STATE)", "heap sleep sleepmode loadavg berry ap"),
+    _family(f"{_TASMOTA}/STATE", "heap sleep sleepmode loadavg berry ap"),
     _family("events/rpc|shelly[^/]*/status/.*", "sys cloud mqtt ws ble events"),
 )
 NO_FAMILY = Family()

@@ -37,8 +37,9 @@ def explain(config: Config, topic: str, decoded: Decoded, received: float) -> di
             }
         )
     by_topic = [route.rule for route in config.router.for_topic(topic)]
+    rule = next(iter(decoded.rules or by_topic), None)
     return {
-        "rule": next(iter(decoded.rules or by_topic), None),
+        "rule": None if rule is None else {"index": rule, "topic": config.streams[rule].topic},
         "readings": readings,
         "skipped": skipped,
         "time_rejected": decoded.time_rejected,
@@ -61,7 +62,8 @@ def _shown(value: float | str) -> str:
 
 def explanation_lines(config: Config, explanation: dict[str, Any]) -> list[str]:
     readings, skipped = explanation["readings"], explanation["skipped"]
-    rules = sorted({explanation["rule"], *(reading["rule"] for reading in readings)} - {None})
+    first = explanation["rule"] and explanation["rule"]["index"]
+    rules = sorted({first, *(reading["rule"] for reading in readings)} - {None})
     lines = [printable(f"Rule: streams[{rule}], {config.streams[rule].topic}") for rule in rules]
     if not lines:
         lines = [

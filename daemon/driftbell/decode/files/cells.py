@@ -18,6 +18,8 @@ from driftbell.decode.results import Reason
 from driftbell.decode.values import Problem, read_numeral, read_text, split_number
 from driftbell.text import quoted
 
+_FULL_WIDTH = {ord(char) + 0xFEE0: char for char in "0123456789.,+-"}
+
 
 def find_decimal(layout: Layout, columns: Sequence[int], remarks: Remarks) -> str:
     """The file's decimal mark. `21,5` or `1,234.5` anywhere settles what `1,250` means."""
@@ -71,7 +73,7 @@ def read_cell(cell: str, settings: StreamSettings, decimal: str) -> float | str 
     """NaN for a missing value, and None for a cell that is unreadable."""
     text = cell.strip(PADDING)
     if not text.isascii():
-        text = normalize("NFC", text)
+        text = normalize("NFC", text.translate(_FULL_WIDTH))
     if text in settings.invalid:
         return text
     found = read_text(text, decimal, settings.kind)

@@ -32,7 +32,7 @@ from driftbell.decode.files.time_columns import TimeColumns, find_time, time_cel
 from driftbell.decode.influx import looks_like_influx
 from driftbell.decode.messages import Decoder
 from driftbell.decode.results import Reason
-from driftbell.errors import InputError
+from driftbell.errors import DriftbellError, InputError
 from driftbell.readings import Reading
 from driftbell.text import printable, quoted
 
@@ -68,7 +68,13 @@ def open_recording(
             tempfile.SpooledTemporaryFile(_IN_MEMORY) as untimed,
         ):
             recording = Recording(job.topic, remarks, Spool(timed), Spool(untimed))
-            _read(job, text, recording)
+            try:
+                _read(job, text, recording)
+            except OSError as error:
+                where = tempfile.gettempdir()
+                raise DriftbellError(
+                    f"cannot hold the readings in {where}: {error.strerror}; TMPDIR names another"
+                ) from None
             yield recording
     except FileError as error:
         raise InputError(printable(f"{shown_name(name)}: {error}")) from None
@@ -98,7 +104,8 @@ def _read(job: Job, text: TextFile, recording: Recording) -> None:
         layout = find_layout(Delimited(text))
         time = _time_columns(job, layout)
         shape = find_shape(layout, time.indices if time else (), job.settings)
-        TableReader(job, layout, shape, recording.timed if time else recording.untimed).read(time)
+        spool = recording.timed if time else recording.untimed
+        TableReader(job, layout, time, shape, spool).read()
     if recording.timed.is_shuffled:
         job.remarks.note("its rows were sorted by time")
     if recording.untimed.count:
@@ -127,7 +134,7 @@ def _read_json(job: Job, records: Records, recording: Recording) -> None:
         shape = find_shape(layout, time.indices if time else (), job.settings)
         if shape.names:
             spool = recording.timed if time else recording.untimed
-            TableReader(job, layout, shape, spool).read(time)
+            TableReader(job, layout, time, shape, spool).read()
             return
         if shape.tags and not job.settings.identity:
             job = _with_identity(job, tuple(layout.header[at] for at in shape.tags))

@@ -16,6 +16,7 @@ _NAME_HEADINGS = (
     *("field", "entityid", "entity", "name", "sensor", "sensorname", "sensorid", "tagname", "tag"),
     *("topic", "metric", "variable", "parameter", "series", "signal", "point", "item", "key"),
     *("measurement", "channel", "device", "deviceid", "devicename", "node", "nodeid", "station"),
+    *("machine", "asset", "host", "room", "location"),
     *("id", "nombre", "nom", "nome", "naam", "capteur", "sensore", "messstelle", "датчик"),
 )
 _INFLUX_OWN = ("result", "table", "_start", "_stop")
@@ -42,6 +43,10 @@ def find_shape(layout: Layout, time: Sequence[int], settings: StreamSettings) ->
             if at not in (value, *names) and layout.names[at] not in ("", *_INFLUX_OWN)
         ]
         return Shape([value], names, tags)
+    if "_time" in layout.names:  # InfluxDB's export after pivot()
+        free = [at for at in free if layout.names[at] not in ("", *_INFLUX_OWN)]
+        tags = [at for at in free if layout.contents[at] is Content.TEXT]
+        return Shape([at for at in free if at not in tags], [], tags)
     tags = [
         at for name in settings.identity if (at := layout.find(name)) in free and at is not None
     ]

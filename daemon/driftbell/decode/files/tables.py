@@ -16,7 +16,7 @@ from driftbell.decode.files.job import Job
 from driftbell.decode.files.layout import Content, Layout
 from driftbell.decode.files.options import FileError
 from driftbell.decode.files.rows import Chunk, RowReader
-from driftbell.decode.files.shape import Shape
+from driftbell.decode.files.shape import Shape, is_influx_header
 from driftbell.decode.files.spool import Spool
 from driftbell.decode.files.time_columns import TimeColumns
 from driftbell.decode.files.timeline import Floats
@@ -37,9 +37,13 @@ class _Series:
 
 
 class TableReader:
-    def __init__(self, job: Job, layout: Layout, shape: Shape, spool: Spool) -> None:
+    def __init__(
+        self, job: Job, layout: Layout, time: TimeColumns | None, shape: Shape, spool: Spool
+    ) -> None:
         self._job, self._layout, self._shape, self._spool = job, layout, shape, spool
-        self._fields = self._value_fields()
+        self._time = time
+        self._named = [name for route in job.routes for name in route.fields or ()]
+        self._fields = self._value_fields(time)
         self._decimal = (
             job.options.decimal
             or job.settings.decimal
@@ -47,9 +51,9 @@ class TableReader:
         )
         self._series: dict[tuple[int, tuple[str, ...]], _Series | None] = {}
 
-    def read(self, time: TimeColumns | None) -> None:
+    def read(self) -> None:
         job, keys = self._job, self._shape.names + self._shape.tags
-        rows = RowReader(self._layout, time, keys, job.options.interval, job.remarks)
+        rows = RowReader(self._layout, self._time, keys, job.options.interval, job.remarks)
         for chunk in rows.chunks(job.progress) if self._fields else ():
             groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
             for at, key in enumerate(zip(*(chunk.columns[index] for index in keys), strict=True)):
@@ -121,11 +125,16 @@ class TableReader:
             return name
         return "value" if len(self._shape.values) == 1 else f"column{column + 1}"
 
-    def _value_fields(self) -> dict[int, str]:
+    def _value_fields(self, time: TimeColumns | None) -> dict[int, str]:
         """The columns to read, in the order of their names, with their fields."""
         layout = self._layout
         fields: dict[int, str] = {}
         if self._shape.names:
+            used = {at for part in self._shape for at in part} | set(time.indices if time else ())
+            for column, name in enumerate(layout.names):
+                is_measured = layout.contents[column] is Content.NUMBER
+                if is_measured and column not in used and not is_influx_header(layout.names):
+                    self._job.remarks.note(f"left out the column {name!r}: the table is long")
             return {self._shape.values[0]: ""}
         for column in self._shape.values:
             heading = self._heading(column)
@@ -141,8 +150,7 @@ class TableReader:
 
     def _clutter(self, column: int) -> str | None:
         layout, name = self._layout, self._layout.names[column]
-        patterns = [pattern for route in self._job.routes for pattern in route.fields or ()]
-        if any(each == name or field_spells(each, name) for each in patterns):
+        if self._alike(name) or any(field_spells(each, name) for each in self._named):
             return None
         if layout.contents[column] in (Content.DATE, Content.CLOCK):
             return "a date or a time"
@@ -157,6 +165,15 @@ class TableReader:
             return "a label"
         return named.clutter and named.clutter.partition(" (")[0]
 
+    def _as_rules_spell(self, field: str) -> str:
+        """A heading is typed by a person, so it meets a rule's field in any letter case."""
+        if field in self._named or any(name in self._layout.names for name in self._alike(field)):
+            return field
+        return next(iter(self._alike(field)), field)
+
+    def _alike(self, field: str) -> list[str]:
+        return [name for name in self._named if name.casefold() == field.casefold()]
+
     def _series_of(self, column: int, key: tuple[str, ...]) -> _Series | None:
         if (column, key) not in self._series:
             if len(self._series) > 10 * self._job.config.capacity.streams:
@@ -169,6 +186,7 @@ class TableReader:
         cells = [normalize("NFC", cell.strip(PADDING)) for cell in key]
         names, tags = cells[: len(shape.names)], cells[len(shape.names) :]
         field = self._fields[column] or escape_flat(".".join(names)) or "value"
+        field = self._as_rules_spell(field)
         match = job.config.match(job.topic, field)
         if match is None:
             job.remarks.unmatched = True

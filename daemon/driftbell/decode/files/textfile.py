@@ -96,6 +96,8 @@ def _code_page(block: bytes) -> str | None:
     from charset_normalizer import from_bytes
 
     best = from_bytes(b" ".join(words[:200]), cp_isolation=_CODE_PAGES).best()
+    if best and best.encoding == "cp949" and re.search("[\u4e00-\u9fff]", str(best)):
+        return "gbk"  # The two share their byte ranges, but Korean is written without Han.
     return best.encoding if best else None
 
 
