@@ -104,6 +104,7 @@ def test_a_bad_topic_on_the_command_line_is_named():
         ("- topic: a/#\n- topic: a/+/c", "c.yaml:3: streams[1]: never applies"),
         ("- fields: [v*]\n- fields: [v1]", "c.yaml:3: streams[1]: never applies"),
         ("- {topic: a, ignore: true}", "nothing is watched"),
+        ("mqtt: {username: a, password_file: gone}", "mqtt.password_file: "),
         ("- topic: a/", "did you mean /#"),
         ("- {valid: [0, 9], limits: [1, 10]}", "10 is outside valid"),
         ("- topic: a/+\n- topic: a/#\n- fields: [v]\n- {}", None),

@@ -100,6 +100,18 @@ def test_a_verbose_capture_uses_what_times_it_has(read):
     assert read("2026-03-10T12:00:00+0000 a/b 1\n").readings == [("a/b", NOON, 1)]
 
 
+def test_a_binary_payload_does_not_spoil_the_text_of_a_capture(read):
+    found = read(
+        "küche/t 21 ℃\nküche/t 22 ℃\n".encode() + b"cam/raw \x08\xd0\x9b\xf9\xbc\xcd3\x12\n"
+    )
+    assert [reading[::2] for reading in found.readings] == [("küche/t", 21), ("küche/t", 22)]
+    assert "1 message as binary" in found.remarks
+
+
+def test_the_decimal_option_reaches_messages(read):
+    assert read("a/b 1,5\n", decimal=",").readings == [("a/b", 0, 1.5)]
+
+
 def test_without_times_the_busiest_topic_gets_the_interval(read):
     found = read("a/x 1\na/y 2\na/x 3\na/z 4\n", interval=10)
     assert found.readings == [("a/x", 0, 1), ("a/y", 5, 2), ("a/x", 10, 3), ("a/z", 15, 4)]

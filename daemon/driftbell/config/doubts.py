@@ -1,13 +1,16 @@
 """What is valid in a config, yet unlikely to be what the operator wants."""
 
+import os
 from collections.abc import Iterator
 
 from driftbell.config.document import Place
 from driftbell.config.root import Config
 from driftbell.config.routing import Route
+from driftbell.config.scalars import Settings
 
 
 def doubts(config: Config) -> Iterator[tuple[Place, str]]:
+    yield from _missing_files(config, ())
     routes = config.router.routes
     if all(route.settings.ignore is True for route in routes):
         yield ("streams",), 'every rule ignores, so nothing is watched: end with - topic: "#"'
@@ -27,6 +30,15 @@ def doubts(config: Config) -> Iterator[tuple[Place, str]]:
                 if limit is not None and not valid[0] <= limit <= valid[1]:
                     problem = f"{limit:g} is outside valid, so no reading can reach it"
                     yield ("streams", index, "limits"), problem
+
+
+def _missing_files(settings: Settings, place: Place) -> Iterator[tuple[Place, str]]:
+    # Only a warning, since a config is often checked away from the machine that has its secrets.
+    for key, value in settings:
+        if isinstance(value, Settings):
+            yield from _missing_files(value, (*place, key))
+        elif key.endswith("_file") and value is not None and not os.access(value, os.R_OK):
+            yield (*place, key), f"{value} cannot be read here, and run will need it"
 
 
 def _hides(earlier: Route, later: Route) -> bool:

@@ -5,7 +5,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -25,7 +25,7 @@ from driftbell.decode.files.json_lines import Records, looks_like_json
 from driftbell.decode.files.layout import Layout, find_layout
 from driftbell.decode.files.options import FileError, FileOptions, Remarks
 from driftbell.decode.files.shape import find_shape
-from driftbell.decode.files.spool import Spool
+from driftbell.decode.files.spool import NO_WORD, Spool
 from driftbell.decode.files.tables import TableReader
 from driftbell.decode.files.textfile import Progress, TextFile, open_text
 from driftbell.decode.files.time_columns import TimeColumns, find_time, time_cells
@@ -33,6 +33,7 @@ from driftbell.decode.influx import looks_like_influx
 from driftbell.decode.messages import Decoder
 from driftbell.decode.results import Reason
 from driftbell.errors import DriftbellError, InputError
+from driftbell.names import escape_key
 from driftbell.readings import Reading
 from driftbell.text import printable, quoted
 
@@ -60,6 +61,8 @@ def open_recording(
 ) -> Iterator[Recording]:
     """`-` is standard input. Raises `InputError` where the file cannot be read without a guess."""
     remarks = Remarks()
+    if options.decimal:
+        config = _with_defaults(config, decimal=options.decimal)
     job = Job(config, options, options.topic or _stem(name), remarks, progress)
     try:
         with (
@@ -67,7 +70,8 @@ def open_recording(
             tempfile.SpooledTemporaryFile(_IN_MEMORY) as timed,
             tempfile.SpooledTemporaryFile(_IN_MEMORY) as untimed,
         ):
-            recording = Recording(job.topic, remarks, Spool(timed), Spool(untimed))
+            words = config.capacity.categories
+            recording = Recording(job.topic, remarks, Spool(timed, words), Spool(untimed, words))
             try:
                 _read(job, text, recording)
             except OSError as error:
@@ -106,6 +110,9 @@ def _read(job: Job, text: TextFile, recording: Recording) -> None:
         shape = find_shape(layout, time.indices if time else (), job.settings)
         spool = recording.timed if time else recording.untimed
         TableReader(job, layout, time, shape, spool).read()
+    for spool in (recording.timed, recording.untimed):
+        for stream, count in spool.surplus_words().items():
+            job.remarks.skip("word", "beyond capacity.categories", quoted(stream, 80), count)
     if recording.timed.is_shuffled:
         job.remarks.note("its rows were sorted by time")
     if recording.untimed.count:
@@ -137,14 +144,13 @@ def _read_json(job: Job, records: Records, recording: Recording) -> None:
             TableReader(job, layout, time, shape, spool).read()
             return
         if shape.tags and not job.settings.identity:
-            job = _with_identity(job, tuple(layout.header[at] for at in shape.tags))
+            identity = tuple(escape_key(layout.header[at]) for at in shape.tags)
+            job = replace(job, config=_with_defaults(job.config, identity=identity))
     _spool(job, _decoded(job, _as_messages(job, records, time), real_topics=False), recording)
 
 
-def _with_identity(job: Job, identity: tuple[str, ...]) -> Job:
-    defaults = job.config.defaults.model_copy(update={"identity": identity})
-    config = job.config.model_copy(update={"defaults": defaults})
-    return Job(config, job.options, job.topic, job.remarks, job.progress)
+def _with_defaults(config: Config, **changes: object) -> Config:
+    return config.model_copy(update={"defaults": config.defaults.model_copy(update=changes)})
 
 
 def _captured(job: Job, records: Records) -> Iterator[Message | None]:
@@ -236,11 +242,11 @@ def _spool(job: Job, batches: Iterable[Arrivals], recording: Recording) -> None:
             if time is None:
                 untimed_counts[reading.stream] += 1
                 time, last_row = row, row
-            value = reading.value
-            number, word = (
-                (math.nan, spool.word_index(value)) if isinstance(value, str) else (value, -1)
-            )
-            entries.append((time, number, row, spool.stream_index(reading.stream), word))
+            stream, value = spool.stream_index(reading.stream), reading.value
+            if isinstance(value, str):
+                entries.append((time, math.nan, row, stream, spool.word_index(stream, value)))
+            else:
+                entries.append((time, value, row, stream, NO_WORD))
         for spool, entries in ((recording.timed, timed), (recording.untimed, untimed)):
             if entries:
                 spool.add(*zip(*entries, strict=True))

@@ -5,6 +5,7 @@ rows out of order stay where they are: they are late readings, or a clock that s
 the engine treats them as it would live. Only a file in no such order is sorted, in memory.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import IO
 
@@ -12,6 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from driftbell.readings import Columns
+
+NO_WORD, SKIPPED = -1, -2  # in place of a word's index
 
 _RECORD = np.dtype(
     [("time", "f8"), ("value", "f8"), ("row", "i8"), ("stream", "i4"), ("word", "i4")]
@@ -21,10 +24,13 @@ _LATE_SHARE = 0.02
 
 
 class Spool:
-    def __init__(self, storage: IO[bytes]) -> None:
+    def __init__(self, storage: IO[bytes], most_words: int) -> None:
         self._storage = storage
         self._streams: dict[str, int] = {}
         self._words: dict[str, int] = {}
+        self._most_words = most_words
+        self._vocabularies: defaultdict[int, set[str]] = defaultdict(set)
+        self._surplus = Counter[int]()
         self._last_time = np.nan
         self._steps = np.zeros(2, np.int64)  # forward and back in time
         self._steps_to_new_streams = np.zeros(2, np.int64)
@@ -39,10 +45,20 @@ class Spool:
         is_grouped = bool(self._steps_to_new_streams[rarer])
         return is_grouped or bool(self._steps[rarer] > _LATE_SHARE * self._steps.sum())
 
+    def surplus_words(self) -> dict[str, int]:
+        """How many readings each stream lost to the limit on different words."""
+        return {name: self._surplus[at] for name, at in self._streams.items() if self._surplus[at]}
+
     def stream_index(self, name: str) -> int:
         return self._streams.setdefault(name, len(self._streams))
 
-    def word_index(self, word: str) -> int:
+    def word_index(self, stream: int, word: str) -> int:
+        """Negative for a word beyond the stream's share, as free text would fill the memory."""
+        known = self._vocabularies[stream]
+        if word not in known and len(known) >= self._most_words:
+            self._surplus[stream] += 1
+            return SKIPPED
+        known.add(word)
         return self._words.setdefault(word, len(self._words))
 
     def add(

@@ -17,7 +17,7 @@ from driftbell.decode.files.layout import Content, Layout
 from driftbell.decode.files.options import FileError
 from driftbell.decode.files.rows import Chunk, RowReader
 from driftbell.decode.files.shape import Shape, is_influx_header
-from driftbell.decode.files.spool import Spool
+from driftbell.decode.files.spool import NO_WORD, SKIPPED, Spool
 from driftbell.decode.files.time_columns import TimeColumns
 from driftbell.decode.files.timeline import Floats
 from driftbell.decode.harvest import PADDING
@@ -25,7 +25,6 @@ from driftbell.decode.members import member
 from driftbell.names import escape_flat, stream_name, tag_suffix
 from driftbell.text import quoted
 
-_NO_WORD, _UNREADABLE = -1, -2
 _ROW_NUMBERS = ("", "index", "row", "no", "nr", "unnamed0")
 
 
@@ -64,7 +63,7 @@ class TableReader:
         size = (len(chunk.rows), len(self._fields))
         values, words, streams = (
             np.full(size, np.nan),
-            np.full(size, _NO_WORD),
+            np.full(size, NO_WORD),
             np.zeros(size, np.int64),
         )
         for place, column in enumerate(self._fields):
@@ -90,7 +89,7 @@ class TableReader:
     def _count_missing(
         self, values: Floats, words: NDArray[np.int64], lines: Sequence[int]
     ) -> None:
-        missing = np.flatnonzero(~np.isfinite(values) & (words == _NO_WORD))
+        missing = np.flatnonzero(~np.isfinite(values) & (words == NO_WORD))
         if len(missing):
             self._job.remarks.skip(
                 "cell", "with no value", f"line {lines[missing[0]]}", len(missing)
@@ -105,7 +104,7 @@ class TableReader:
             worded = sum(isinstance(each, str) for each in found)
             numeric = sum(isinstance(each, float) and math.isfinite(each) for each in found)
             series.has_words = worded > numeric if worded or numeric else None
-        values, words = [np.nan] * len(cells), [_NO_WORD] * len(cells)
+        values, words = [np.nan] * len(cells), [NO_WORD] * len(cells)
         settings = series.settings
         for at, each in enumerate(found):
             if isinstance(each, float):
@@ -113,9 +112,9 @@ class TableReader:
             elif each is not None and (
                 series.has_words or settings.kind == "category" or each in settings.invalid
             ):
-                words[at] = self._spool.word_index(each)
+                words[at] = self._spool.word_index(series.stream, each)
             else:
-                words[at] = _UNREADABLE
+                words[at] = SKIPPED
                 why = f"of {self._heading(column)!r} that cannot be read"
                 self._job.remarks.skip("cell", why, f"line {lines[at]}: {quoted(cells[at])}")
         return values, words
@@ -190,7 +189,7 @@ class TableReader:
         match = job.config.match(job.topic, field)
         if match is None:
             job.remarks.unmatched = True
-            job.remarks.skip("stream", "that no rule watches", quoted(field))
+            job.remarks.skip("stream", "that the config does not watch", quoted(field))
             return None
         tagged = {self._heading(at): tag for at, tag in zip(shape.tags, tags, strict=True) if tag}
         stream = self._spool.stream_index(stream_name(job.topic, field, tag_suffix(tagged)))

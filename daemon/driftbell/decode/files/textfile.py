@@ -23,6 +23,7 @@ _BLOCK = 1 << 18
 _SAMPLE_LINES = 400
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 _FOREIGN_WORD = re.compile(rb"(?:[\x80-\xff][\x40-\xff]){2,}[\x80-\xff]?")
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\\u00[01]")
 _OR_WESTERN = "driftbell-or-cp1252"
 _NOT_TEXT = (
     (b"PK\x03\x04", "a spreadsheet or a ZIP archive: save it as CSV"),
@@ -51,8 +52,8 @@ class TextFile:
                 raise FileError(f"this is {what}")
         self._encoding = unicode_encoding(head) or encoding or self._guess_encoding(remarks)
         self.sample = list(islice(self.lines(), _SAMPLE_LINES))
-        text = "".join(self.sample)
-        if len(re.findall("[\x01-\x08\x0e-\x19]", text)) > max(len(text) / 100, 2):
+        binary = sum(bool(re.search("[\x01-\x08\x0e-\x19]", line)) for line in self.sample)
+        if 2 * binary > len(self.sample):
             raise FileError("this is not text: save it as CSV, or name its --encoding")
 
     def lines(self, progress: Progress | None = None) -> Iterator[str]:
@@ -70,27 +71,27 @@ class TextFile:
                 yield block
 
     def _guess_encoding(self, remarks: Remarks) -> str:
+        has_utf8 = False
         with self._path.open("rb") as raw:
             while block := raw.read(_BLOCK) + raw.readline():
-                try:
-                    block.decode()
-                except UnicodeDecodeError:
-                    page = _code_page(block)
+                lines = [] if block.isascii() else block.splitlines()
+                # A capture's binary payloads say nothing of the text around them.
+                texts = [x for x in lines if not x.isascii() and not _BINARY.search(x)]
+                others = [text for text in texts if text.decode(errors="ignore").encode() != text]
+                has_utf8 |= len(texts) > 2 * len(others)
+                if others:
+                    page = None if has_utf8 else _code_page(b"\n".join(others))
                     remarks.note(
-                        f"not UTF-8, so read as {page or 'cp1252'}; "
+                        f"text that is not UTF-8 is read as {page or 'cp1252'}; "
                         "if names look wrong, give --encoding"
                     )
                     return page or "utf-8"
         return "utf-8"
 
 
-def _code_page(block: bytes) -> str | None:
+def _code_page(text: bytes) -> str | None:
     """The code page of text in another script. None where accents only stand among ASCII."""
-    words = [
-        word
-        for word in dict.fromkeys(_FOREIGN_WORD.findall(block))
-        if word.decode(errors="ignore").encode() != word
-    ]
+    words = list(dict.fromkeys(_FOREIGN_WORD.findall(text)))
     if not any(sum(byte > 127 for byte in word) >= 4 for word in words):
         return None
     from charset_normalizer import from_bytes
