@@ -65,6 +65,8 @@ SAME_AS_CLEAN = {
     "title": "Boiler house, east\n\n" + table(),
     "padded title": "Boiler house,,\n,,\n" + table(),
     "export details": "Logger,TX-4\nExported,2026-04-01\n2026-03-12,,\nInterval,45\n" + table(),
+    "a date for a title": "2026-03-12\n" + table(time="when"),
+    "rows of units and methods": below_header("TS,Watts,Degrees\n,Avg,Smp\n"),
     "comments": "# from the logger\n" + table() + "# end\n",
     "header in a comment": "# " + table(),
     "row of groups": "When,Plant,\n" + table(),
@@ -151,6 +153,7 @@ def test_any_year_is_read(year, read):
         ("year", ["1970", "1971"], [0, 365 * 86400]),
         ("Time (ms)", ["0", "250"], [0, 0.25]),
         ("t", ["0", "1.5"], [0, 1.5]),
+        ("when", ["500000000", "500000060"], [500000000, 500000060]),
         ("timestamp", ["-315619200", "-315619140"], [-315619200, -315619140]),
         ("Uhrzeit", ["23:59", "00:01"], [86340, 86460]),
     ],
@@ -173,6 +176,13 @@ def test_a_single_column_is_given_a_pace_and_says_so(text, stream, read):
     found = read(text, interval=10)
     assert found.readings == [(stream, 0, 1.5), (stream, 10, 2.5), (stream, 20, 3)]
     assert "--interval" in found.remarks
+
+
+def test_commas_in_a_single_column_are_not_read_silently(read):
+    for text, value, mend in (("1,5\n2,6\n", 1.5, "header"), ('v\n"1,500"\n', 1500, "--decimal")):
+        found = read(text)
+        assert found.readings[0][2] == value
+        assert mend in found.remarks
 
 
 def test_a_table_needs_no_header(read):

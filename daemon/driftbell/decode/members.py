@@ -62,7 +62,7 @@ _BY_NAME = {
     **dict.fromkeys(
         _set(
             "channel deviceid sensorid nodeid chipid clientid devid deveui appeui joineui devaddr "
-            "serialnumber serialno identifier slave"
+            "serialnumber serialno identifier slave endpoint"
         ),
         _AN_ID,
     ),

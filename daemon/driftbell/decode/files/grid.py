@@ -35,6 +35,7 @@ class Block(NamedTuple):
 
 class Grid(Protocol):
     delimiter: str
+    first_line: int  # of the first row
 
     def rows(self) -> Iterator[Row]:
         """From the top, a row for each line, empty ones too."""
@@ -47,6 +48,8 @@ class Grid(Protocol):
 
 
 class Delimited:
+    first_line = 1
+
     def __init__(self, text: TextFile) -> None:
         self._text = text
         self.delimiter = _delimiter(text.sample)
@@ -109,6 +112,8 @@ def _delimiter(sample: list[str]) -> str:
             if delimiter == "," and _is_one_column(lines, body):
                 break
             return delimiter
+    if "x" in body and "," not in "".join(body):
+        return ","  # One column, in quotes because its commas would have parted it.
     numbers = re.compile(r"\s*[-+0-9][^ ]*(?: +[-+]?[0-9][^ ]*)+\s*")
     spaced = sum(bool(numbers.fullmatch(line) and _GAP.search(line.strip())) for line in body)
     return _SPACES if 2 * spaced > len(body) else _ONE_COLUMN

@@ -37,6 +37,7 @@ class Records:
     """Also a `Grid` of the members that the first records have, under a header of their keys."""
 
     delimiter = ""
+    first_line = 0  # The header is not in the file.
 
     def __init__(self, text: TextFile) -> None:
         self._text = text

@@ -166,13 +166,15 @@ def _first_data_row(rows: list[Row], contents: list[Content]) -> int:
         found = {content(cells[at]) for at in numeric}
         return Content.NUMBER in found and Content.TEXT not in found
 
-    def is_heading(row: Row) -> bool:
-        return not _has_values(row) and _extent(row) >= min(len(contents), 2)
-
     # A line of export details may look like data, but then the header is still to come.
-    headed = next(
-        (at for at, row in enumerate(rows[:30]) if is_heading(row) and _tells_time(row)), 0
-    )
+    worded = [
+        at
+        for at, row in enumerate(rows[:30])
+        if not _has_values(row) and _extent(row) >= min(len(contents), 2)
+    ]
+    sure = [at for at in worded if _tells_time(rows[at])]
+    below_titles = [at for at in worded if all(_extent(row) < 2 for row in rows[:at])]
+    headed = next(iter(sure or (below_titles if len(contents) > 1 else [])), 0)
     return next((at for at in range(headed, len(rows)) if is_data(rows[at])), len(rows))
 
 
@@ -183,10 +185,12 @@ def _tells_time(row: Row) -> bool:
 def _header(above: list[Row], width: int) -> Row:
     """Of the rows just above the data, the one most like a row of names."""
 
-    def likeness(row: Row) -> tuple[int, bool]:
+    def likeness(row: Row) -> tuple[int, int]:
         cells = {cell.strip() for cell in row[:width]}
         names = [c for c in cells if content(c) is Content.TEXT and not _UNIT.fullmatch(c)]
-        return len(names) + 2 * _tells_time(row) - (_extent(row) > width), _tells_time(row)
+        # A row of units may have `TS` under `TIMESTAMP`.
+        time_name = max((len(cell) for cell in cells if is_time_heading(cell)), default=0)
+        return len(names) + 2 * bool(time_name) - (_extent(row) > width), time_name
 
     candidates = [
         row

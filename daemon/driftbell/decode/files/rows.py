@@ -43,7 +43,7 @@ class RowReader:
 
     def chunks(self, progress: Progress | None) -> Iterator[Chunk]:
         layout = self._layout
-        line, row = layout.start + 1, 0
+        line, row = layout.start + layout.grid.first_line, 0
         for block in layout.grid.blocks(layout.start, _CHUNK_CELLS // self._width + 1, progress):
             lines: Sequence[int] = range(line, line + block.size)
             line += block.size

@@ -16,7 +16,7 @@ _NAME_HEADINGS = (
     *("field", "entityid", "entity", "name", "sensor", "sensorname", "sensorid", "tagname", "tag"),
     *("topic", "metric", "variable", "parameter", "series", "signal", "point", "item", "key"),
     *("measurement", "channel", "device", "deviceid", "devicename", "node", "nodeid", "station"),
-    *("machine", "asset", "host", "room", "location"),
+    *("machine", "asset", "bezeichnung", "datenpunkt", "host", "room", "location"),
     *("id", "nombre", "nom", "nome", "naam", "capteur", "sensore", "messstelle", "датчик"),
 )
 _INFLUX_OWN = ("result", "table", "_start", "_stop")

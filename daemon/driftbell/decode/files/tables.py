@@ -51,6 +51,8 @@ class TableReader:
         self._series: dict[tuple[int, tuple[str, ...]], _Series | None] = {}
 
     def read(self) -> None:
+        if self._decimal == "," and not self._layout.header and len(self._layout.names) == 1:
+            self._job.remarks.note("its commas mark decimals; if they part columns, add a header")
         job, keys = self._job, self._shape.names + self._shape.tags
         rows = RowReader(self._layout, self._time, keys, job.options.interval, job.remarks)
         for chunk in rows.chunks(job.progress) if self._fields else ():

@@ -92,7 +92,8 @@ def _may_be_time(layout: Layout, index: int) -> bool:
         return False
     steps = [after - before for before, after in pairwise(numbers)]
     in_order = min(sum(s > 0 for s in steps), sum(s < 0 for s in steps)) <= len(steps) / 10
-    if looks_like_epoch(numbers[len(numbers) // 2]):
+    middle = numbers[len(numbers) // 2]
+    if looks_like_epoch(middle) or 1e8 < abs(middle) < 1e9:
         return member(name).timely or is_time_heading(name) or (in_order and index == 0)
     # A `t` that goes up and down is a temperature.
     surely = member(name).stamp is Stamp.OWN and index == 0
