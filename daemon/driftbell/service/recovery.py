@@ -45,7 +45,7 @@ def recover(directory: StateDirectory, config: Config, log: Log) -> Recovered:
             moved_to=str(directory.set_store_aside()),
         )
         return Recovered(Learned(Engine(config), ""))
-    except sqlite3.Error as error:
+    except (sqlite3.Error, OSError) as error:
         raise DriftbellError(f"cannot read the store in {directory.path}: {error}") from None
     if streams := len(recovered.learned.engine):
         log.info(

@@ -77,6 +77,7 @@ class EmbeddedBroker:
         if password:
             name, secret = (json.dumps(text, ensure_ascii=False) for text in (username, password))
             self._config += f"auth = {{ {name} = {secret} }}\n"
+        self._check_address()  # now, and not after a minute of compiling
         self._log = log
         self._child: asyncio.subprocess.Process | None = None
 

@@ -52,9 +52,14 @@ class StateDirectory:
     def set_store_aside(self) -> Path:
         """Move the store's files, unchanged, into a new folder, and say which."""
         stamp = f"damaged-{datetime.now(UTC):%Y%m%dT%H%M%SZ}-"
-        aside = Path(tempfile.mkdtemp(prefix=stamp, dir=self.path))
-        for file in self._store_files():
-            file.rename(aside / file.name)
+        try:
+            aside = Path(tempfile.mkdtemp(prefix=stamp, dir=self.path))
+            for file in self._store_files():
+                file.rename(aside / file.name)
+        except OSError as error:
+            raise DriftbellError(
+                f"the store in {self.path} is damaged, and cannot be set aside: {error.strerror}"
+            ) from None
         return aside
 
     def store_bytes(self) -> int:
