@@ -183,6 +183,25 @@ def test_a_slow_disk_pauses_reading_instead_of_queueing(scripted, configure, sta
     sending.join()
 
 
+def test_a_flood_cannot_outrun_a_slow_snapshot(scripted, configure, start, monkeypatch):
+    monkeypatch.setattr(snapshotter, "_LEAST_READINGS", 1000)
+    disk, finish = threading.Event(), SnapshotFile.finish
+    monkeypatch.setattr(SnapshotFile, "finish", lambda *a: disk.wait() and finish(*a))
+    daemon = start(configure(scripted.url))
+    scripted.accept()
+    daemon.wait_until_connected()
+    flood = b"".join(publish_packet(b"s/%d" % (n % 9), b"%d" % n) for n in range(12_000))
+    sending = threading.Thread(target=scripted.send, args=[flood])
+    sending.start()
+    try:
+        daemon.wait_for_metric("intake_paused", 1)
+        assert max(daemon.metric("journal_readings") for _ in range(20)) < 8000
+    finally:
+        disk.set()
+    daemon.wait_for_metric("messages_total", 12_000)
+    sending.join()
+
+
 def test_settings_come_back_from_the_store_as_they_went_in(tmp_path):
     (tmp_path / "all.yaml").write_text(EVERY_KIND_OF_SETTING)
     for path in (tmp_path / "all.yaml", *EXAMPLES):

@@ -11,14 +11,14 @@ from pathlib import Path
 from driftbell.service.ledger import Ledger
 from driftbell.service.logs import Log
 from driftbell.service.store.database import raise_if_damaged
-from driftbell.service.store.snapshots import Head, SnapshotFile
+from driftbell.service.store.snapshots import Head, SnapshotFile, as_rows
 
-_STREAMS_PER_TURN = 50
+_STREAMS_PER_TURN = 100
 _TRIM_STEPS = 32
 _TRIM_AT_LEAST = 100
 _RETRY_SECONDS = 10.0
-# Saving or restoring a stream costs about as much as this many readings.
-_READINGS_PER_STREAM = 50
+# Keeps the cost of snapshots per reading the same for any number of streams.
+_READINGS_PER_STREAM = 40
 _LEAST_READINGS = 200_000
 
 
@@ -35,6 +35,7 @@ class Snapshotter:
         self._log = log
         self._thread = ThreadPoolExecutor(1, "snapshot")
         self._last_attempt = time.monotonic()
+        ledger.writer.is_journal_full = self._is_journal_full
 
     async def run(self) -> None:
         while True:
@@ -51,10 +52,13 @@ class Snapshotter:
             except sqlite3.Error as error:
                 self._note_failure(error)
                 return
+            finally:
+                self._ledger.writer.apply_back_pressure()
         if self.failing:
             self._log.info("snapshots work again")
         self.failing, self.last_success = False, time.time()
         await self._trim_journal(last_entry)
+        await self._in_thread(self._file.give_back_room)
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -66,11 +70,19 @@ class Snapshotter:
             return False
         if self.failing:
             return waited >= _RETRY_SECONDS
-        settings, journalled = ledger.writer.settings, ledger.learned.journalled
-        limit = settings.journal_readings or max(
-            _LEAST_READINGS, _READINGS_PER_STREAM * len(ledger.engine)
-        )
-        return journalled >= limit or (journalled > 0 and waited >= settings.snapshot_every)
+        journalled, longest = ledger.learned.journalled, ledger.writer.settings.snapshot_every
+        return journalled >= self._limit or (journalled > 0 and waited >= longest)
+
+    def _is_journal_full(self) -> bool:
+        """Only a load that outruns the disk gets this far. Recovery must stay quick even then."""
+        limit = self._limit
+        ceiling = limit + max(limit, _LEAST_READINGS)
+        return self._ledger.learned.journalled >= ceiling and not self.failing
+
+    @property
+    def _limit(self) -> int:
+        by_size = max(_LEAST_READINGS, _READINGS_PER_STREAM * len(self._ledger.engine))
+        return self._ledger.writer.settings.journal_readings or by_size
 
     async def _save(self) -> int:
         learned = self._ledger.learned
@@ -87,7 +99,7 @@ class Snapshotter:
             await self._ledger.writer.flush(sync=True)
             await self._in_thread(partial(self._file.begin, snapshot.removed))
             while streams := snapshot.take(_STREAMS_PER_TURN):
-                await self._in_thread(partial(self._file.write, streams))
+                await self._in_thread(partial(self._file.write, as_rows(streams)))
             await self._in_thread(partial(self._file.finish, head))
         except BaseException:
             snapshot.abandon()

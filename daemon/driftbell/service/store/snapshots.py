@@ -30,39 +30,45 @@ class Head(msgspec.Struct, frozen=True):
 
 
 class SnapshotFile:
-    """`begin`, any number of `write`, then `finish` or `roll_back`."""
+    """`begin`, any number of `write`, then `finish` and `give_back_room`, or else `roll_back`."""
 
     def __init__(self, directory: Path) -> None:
-        self._database = open_for_writing(directory / FILE, _SCHEMA, page_size=4096)
+        self._database = open_for_writing(directory / FILE, _SCHEMA, page_size=16384)
+        self._database.execute("PRAGMA wal_autocheckpoint = 0")  # left to `give_back_room`
 
     def begin(self, removed: list[str]) -> None:
         self._database.execute("BEGIN")
         self._database.executemany("DELETE FROM streams WHERE stream = ?", zip(removed))
 
-    def write(self, streams: list[tuple[str, bytes]]) -> None:
-        self._database.executemany(
-            "INSERT INTO streams VALUES (?, ?) "
+    def write(self, rows: list[str | bytes]) -> None:
+        """One statement for all: after each, the thread would queue for the interpreter's lock."""
+        self._database.execute(
+            f"INSERT INTO streams VALUES {', '.join(['(?, ?)'] * (len(rows) // 2))} "
             "ON CONFLICT (stream) DO UPDATE SET state = excluded.state",
-            [(stream, seal(state)) for stream, state in streams],
+            rows,
         )
 
     def finish(self, head: Head) -> None:
         sealed = seal(zlib.compress(msgspec.msgpack.encode(head), 1))
         self._database.execute("INSERT OR REPLACE INTO head (rowid, head) VALUES (1, ?)", (sealed,))
         self._database.commit()
-        self._give_back_room()
 
     def roll_back(self) -> None:
         with contextlib.suppress(sqlite3.Error):
             self._database.rollback()
-        self._give_back_room()
+        self.give_back_room()
 
     def close(self) -> None:
         self._database.close()
 
-    def _give_back_room(self) -> None:
+    def give_back_room(self) -> None:
         with contextlib.suppress(sqlite3.Error):
             self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
+def as_rows(streams: list[tuple[str, bytes]]) -> list[str | bytes]:
+    """What `write` takes: names and sealed states in turn."""
+    return [column for stream, state in streams for column in (stream, seal(state))]
 
 
 def read_head(database: sqlite3.Connection) -> Head | None:

@@ -29,6 +29,7 @@ class Writer:
         self.commits = 0
         self.paused = False
         self.on_pause: Callable[[bool], None] = lambda paused: None
+        self.is_journal_full: Callable[[], bool] = lambda: False
         self.unsynced = False
         self._journal = Journal(directory)
         self._directory = directory
@@ -49,7 +50,7 @@ class Writer:
         self._callbacks.append(callback)
         self._waiting += weight
         self._work.set()
-        self._apply_back_pressure()
+        self.apply_back_pressure()
 
     async def flush(self, *, sync: bool = False) -> None:
         """Wait until all that was added so far is stored, with `sync` even against a power cut."""
@@ -71,7 +72,13 @@ class Writer:
                 callback()
                 if count % _CALLBACKS_PER_TURN == 0:
                     await asyncio.sleep(0)
-            self._apply_back_pressure()
+            self.apply_back_pressure()
+
+    def apply_back_pressure(self) -> None:
+        paused = self.failing or self._waiting >= _MOST_WAITING or self.is_journal_full()
+        if paused != self.paused:
+            self.paused = paused
+            self.on_pause(paused)
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -112,10 +119,4 @@ class Writer:
                 state_dir=str(self._directory),
             )
         self.failing = True
-        self._apply_back_pressure()
-
-    def _apply_back_pressure(self) -> None:
-        paused = self.failing or self._waiting >= _MOST_WAITING
-        if paused != self.paused:
-            self.paused = paused
-            self.on_pause(paused)
+        self.apply_back_pressure()
