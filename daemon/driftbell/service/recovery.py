@@ -46,7 +46,9 @@ def recover(directory: StateDirectory, config: Config, log: Log) -> Recovered:
         )
         return Recovered(Learned(Engine(config), ""))
     except (sqlite3.Error, OSError) as error:
-        raise DriftbellError(f"cannot read the store in {directory.path}: {error}") from None
+        raise DriftbellError(
+            f"cannot open the store in {directory.path}: {error}; is the disk full or read-only?"
+        ) from None
     if streams := len(recovered.learned.engine):
         log.info(
             "restored what was learned",

@@ -76,7 +76,7 @@ class Snapshotter:
     def _is_journal_full(self) -> bool:
         """Only a load that outruns the disk gets this far. Recovery must stay quick even then."""
         limit = self._limit
-        ceiling = limit + max(limit, _LEAST_READINGS)
+        ceiling = limit + max(limit // 2, _LEAST_READINGS)
         return self._ledger.learned.journalled >= ceiling and not self.failing
 
     @property

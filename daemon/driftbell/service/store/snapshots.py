@@ -33,7 +33,7 @@ class SnapshotFile:
     """`begin`, any number of `write`, then `finish` and `give_back_room`, or else `roll_back`."""
 
     def __init__(self, directory: Path) -> None:
-        self._database = open_for_writing(directory / FILE, _SCHEMA, page_size=16384)
+        self._database = open_for_writing(directory / FILE, _SCHEMA, page_size=4096)
         self._database.execute("PRAGMA wal_autocheckpoint = 0")  # left to `give_back_room`
 
     def begin(self, removed: list[str]) -> None:
