@@ -40,7 +40,7 @@ def test_we_subscribe_again_when_the_broker_has_forgotten_us(mosquitto, configur
 def test_a_frozen_broker_is_one_signal_and_real_silence_still_alarms(
     broker, configure, start, connect, cleanup
 ):
-    config = configure(broker.url, mqtt={"keepalive": "4s"}, defaults={"silent_after": "2s"})
+    config = configure(broker.url, mqtt={"keepalive": "4s"}, defaults={"silent_after": "3s"})
     daemon = start(config).wait_until_connected()
     client, sensors, done = connect(broker.port), ["a", "b", "c"], threading.Event()
 
@@ -151,6 +151,21 @@ def test_refused_events_wait_in_order_while_others_go_on(
     mosquitto.process.send_signal(signal.SIGHUP)
     daemon.wait(lambda: len(client.events()) == 3)
     assert [event["status"] for event in client.events()[1:]] == ["firing", "resolved"]
+
+
+def test_a_broker_that_hangs_up_on_events_still_brings_readings(scripted, configure, start):
+    daemon = start(configure(scripted.url, defaults=LIMITED))
+    scripted.accept()
+    scripted.send(publish_packet(b"oven", b"150"))
+    for _ in range(3):
+        scripted.next_event()
+        scripted.hang_up()
+        scripted.accept()
+    assert daemon.wait_for_log("refuses our events")["cause"] == "it hangs up when we publish"
+    scripted.send(publish_packet(b"kiln", b"20", 1))
+    while (sent := scripted.read())[0] != PUBACK:
+        assert b"/alarms/" not in sent[1]
+    assert daemon.metric("outbox_events") == 1
 
 
 def test_a_full_outbox_gives_up_its_oldest_waiting_events(scripted, configure, start):

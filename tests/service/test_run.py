@@ -8,6 +8,7 @@ import subprocess
 
 import pytest
 
+from driftbell.engine.engine import Engine
 from driftbell.service import survey
 from driftbell.service.mqtt.embedded import free_loopback_port
 from tests.service.support.brokers import is_listening, program
@@ -92,6 +93,25 @@ def test_bad_messages_are_counted_by_reason_and_logged_once(broker, configure, s
         assert len(daemon.logged(f'"reason":"{reason}"')) == 1
     assert daemon.metric("dropped_total", reason="too_many_streams") == 1
     daemon.wait_for_log("capacity.streams is reached")
+
+
+def test_a_failure_inside_the_engine_is_reported_and_stops_nothing(
+    scripted, configure, start, monkeypatch
+):
+    daemon = start(configure(scripted.url))
+    scripted.accept()
+    with monkeypatch.context() as patch:
+        patch.setattr(Engine, "process", lambda *_: 1 / 0)
+        scripted.deliver(b"shed", b"1.5", 1)
+    resets = ["shed"]
+    monkeypatch.setattr(Engine, "take_resets", lambda _: [resets.pop()] if resets else [])
+    scripted.deliver(b"shed", b"2.5", 2)
+
+    assert daemon.readings() == {"shed": 1}
+    assert daemon.metric("dropped_total", reason="internal_error") == 1
+    assert "ZeroDivisionError" in daemon.wait_for_log("internal error")["exception"]
+    assert daemon.wait_for_log("numerical failure")["stream"] == "shed"
+    assert daemon.metric("stream_resets_total") == 1
 
 
 def test_a_summary_and_rules_without_a_match_are_logged(

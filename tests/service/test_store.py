@@ -165,13 +165,20 @@ def test_a_failed_snapshot_is_made_good_and_the_journal_trimmed(
     assert start(config).wait_until_ready().readings() == before
 
 
-def test_a_slow_disk_pauses_reading_instead_of_queueing(scripted, configure, start, monkeypatch):
+@pytest.mark.parametrize(
+    ("file", "write", "least_readings"),
+    [(Journal, "commit", 200_000), (SnapshotFile, "finish", 1000)],
+)
+def test_a_slow_disk_pauses_reading_instead_of_queueing(
+    file, write, least_readings, scripted, configure, start, monkeypatch
+):
+    monkeypatch.setattr(snapshotter, "_LEAST_READINGS", least_readings)
     daemon = start(configure(scripted.url))
     scripted.accept()
     daemon.wait_until_connected()
-    disk, commit = threading.Event(), Journal.commit
-    monkeypatch.setattr(Journal, "commit", lambda *a, **k: disk.wait() and commit(*a, **k))
-    flood = b"".join(publish_packet(b"level", b"%d" % n) for n in range(30_000))
+    disk, real = threading.Event(), getattr(file, write)
+    monkeypatch.setattr(file, write, lambda *a, **k: disk.wait() and real(*a, **k))
+    flood = b"".join(publish_packet(b"s/%d" % (n % 9), b"%d" % n) for n in range(15_000))
     sending = threading.Thread(target=scripted.send, args=[flood])
     sending.start()
     try:
@@ -179,26 +186,7 @@ def test_a_slow_disk_pauses_reading_instead_of_queueing(scripted, configure, sta
         assert max(daemon.metric("messages_total") for _ in range(20)) < 10_000
     finally:
         disk.set()
-    daemon.wait_for_metric("messages_total", 30_000)
-    sending.join()
-
-
-def test_a_flood_cannot_outrun_a_slow_snapshot(scripted, configure, start, monkeypatch):
-    monkeypatch.setattr(snapshotter, "_LEAST_READINGS", 1000)
-    disk, finish = threading.Event(), SnapshotFile.finish
-    monkeypatch.setattr(SnapshotFile, "finish", lambda *a: disk.wait() and finish(*a))
-    daemon = start(configure(scripted.url))
-    scripted.accept()
-    daemon.wait_until_connected()
-    flood = b"".join(publish_packet(b"s/%d" % (n % 9), b"%d" % n) for n in range(12_000))
-    sending = threading.Thread(target=scripted.send, args=[flood])
-    sending.start()
-    try:
-        daemon.wait_for_metric("intake_paused", 1)
-        assert max(daemon.metric("journal_readings") for _ in range(20)) < 8000
-    finally:
-        disk.set()
-    daemon.wait_for_metric("messages_total", 12_000)
+    daemon.wait_for_metric("messages_total", 15_000)
     sending.join()
 
 

@@ -18,7 +18,7 @@ _TRIM_STEPS = 32
 _TRIM_AT_LEAST = 100
 _RETRY_SECONDS = 10.0
 # Keeps the cost of snapshots per reading the same for any number of streams.
-_READINGS_PER_STREAM = 40
+_READINGS_PER_STREAM = 50
 _LEAST_READINGS = 200_000
 
 
@@ -76,7 +76,7 @@ class Snapshotter:
     def _is_journal_full(self) -> bool:
         """Only a load that outruns the disk gets this far. Recovery must stay quick even then."""
         limit = self._limit
-        ceiling = limit + max(limit // 2, _LEAST_READINGS)
+        ceiling = limit + max(limit // 5, _LEAST_READINGS // 2)
         return self._ledger.learned.journalled >= ceiling and not self.failing
 
     @property

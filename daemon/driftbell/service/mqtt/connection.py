@@ -240,7 +240,9 @@ class Connection(aiomqtt.Client):
             self.abort(describe_refusal(reason, self._settings))
             return
         self.session_present = flags.session_present
-        self.send_window = min(self.send_window, getattr(properties, "ReceiveMaximum", 65535))
+        # Two places in the broker's window are kept for `online` and `offline`.
+        room = getattr(properties, "ReceiveMaximum", 65535) - 2
+        self.send_window = max(min(self.send_window, room), 1)
         self._patience = min(self._patience, getattr(properties, "ServerKeepAlive", 0) or 65535)
         self._accepted.set()
 

@@ -56,7 +56,8 @@ class Link:
 
     @property
     def listening(self) -> bool:
-        return self.connected and not self.refused.issuperset(self._config.subscriptions())
+        all_refused = self.refused and self.refused.issuperset(self._config.subscriptions())
+        return self.connected and not all_refused
 
     @property
     def client_id(self) -> str:
