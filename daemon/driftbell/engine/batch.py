@@ -3,7 +3,7 @@
 import math
 
 from driftbell.engine import forecaster, gauges, health, intake, lifecycle, limits, reasons, totals
-from driftbell.engine.layout import ALARM, ALARMS, CATEGORY, COUNTER, GAUGE, UNDECIDED
+from driftbell.engine.layout import ALARM, ALARMS, CATEGORY, COUNTER, DAY, GAUGE, UNDECIDED
 from driftbell.engine.zones import local_clock
 from driftbell.kernels import Array, Record, entry_kernel, kernel
 from driftbell.stats.records import REAL, WHOLE, clear, layout
@@ -118,6 +118,10 @@ def _take(stream: Record, rule: Record, numbers: Array, now: Record, out: Array)
     intake.remember(stream, now)
     if kind != CATEGORY:
         _take_number(stream, rule, numbers, now, out)
+    # A slow stream would keep its operator waiting for weeks, so half its readings must do.
+    learned = stream.readings + 1 - stream.learning_from
+    if learned >= rule.learning_readings / 2 and learned * stream.intake.pace > 7 * DAY:
+        stream.learned_at = min(stream.learned_at, stream.readings + 1)
     stream.readings += 1
     return reasons.TAKEN
 

@@ -7,6 +7,7 @@ no further than a little beyond its record. The critical limit lies clearly beyo
 import math
 
 from driftbell.engine import channels as ch
+from driftbell.engine.forecaster import rounding_step
 from driftbell.engine.intake import readings_in
 from driftbell.engine.layout import BLOCKS, DAY
 from driftbell.engine.monitors import departure_rate
@@ -18,15 +19,19 @@ THEORY = ch.theory_table()
 LEAST_BUDGET = 1000.0
 _FIRST_BLOCK, _USUAL_BLOCK = 16, 64
 _BLOCKS_PER_BUDGET = 1000.0
+_ODD_BLOCKS = 3  # that never count as the bulk, however short the history
 _SETTLING = 100  # readings in which the running monitors still reflect a wrong first model
-_BEYOND_RECORD = 1.2
-_BEYOND_RUNNING_RECORD = 1.5
-_BEYOND_RANGE = 1.2
-_BEYOND_USUAL = 1.2
-_BEYOND_THEORY = 1.2
-_RECORD_HALF_LIFE = 2.0  # budgets
+_BEYOND_RECORD = 1.1
+_BEYOND_STEP = 1.2
+_BEYOND_UNREST = 1.1
+_BEYOND_RUNNING_RECORD = 3.0
+_BEYOND_THEORY = 1.1
+_RANGE_OF_OUTLIER = 1.0
+_YOUTH = 0.05
+_SLOW = 0.9  # of theory's limit, for statistics whose successive values are much alike
+_RECORD_HALF_LIFE = 12.0  # budgets
 _LEAST_HALF_LIFE = 10_000.0
-_WILD = 20.0
+_LONGEST_WAIT = 128.0
 
 
 @kernel
@@ -43,30 +48,43 @@ def set_budget(stream: Record, rule: Record) -> None:
     for channel in range(ch.CHANNELS):
         run_length = history.budget / ch.BUDGET_SHARE[channel]
         history.theory[channel] = ch.theory_limit(THEORY, channel, run_length)
+        history.margin[channel] = _margin(stream.model, channel)
 
 
 @kernel
 def _floor(stream: Record, rule: Record, channel: int) -> float:
     """The limit for Gaussian errors, in the channel's own units."""
-    fc = stream.model.forecaster
-    limit = float(rule.reject_at[channel] or stream.model.history.theory[channel])
+    fc, monitors = stream.model.forecaster, stream.model.monitors
+    z = float(rule.reject_at[channel] or stream.model.history.theory[channel])
     if channel < ch.CUSCORES:
-        return limit
+        return z
+    if channel == ch.UNREST:
+        spread = math.sqrt(0.36 / (2 * ch.UNREST_SPAN) + 0.32 / fc.scale_weight)
+        return float(fc.sigma * (ch.MEAN_SIZE + 1.2 * z * spread))
     # Student's t, since the scale is only an estimate.
-    limit *= float(fc.sigma * (1 + (limit * limit + 1) / (4 * fc.scale_weight)))
-    if channel in (ch.ABOVE_USUAL, ch.BELOW_USUAL):
-        rate = departure_rate(stream)
-        return limit * math.sqrt(rate / (2 - rate) + 1 / stream.model.monitors.baseline_count)
-    return limit
+    limit = z * float(fc.sigma * (1 + (z * z + 1) / (4 * fc.scale_weight)))
+    if channel == ch.STEP or rule.reject_at[channel] > 0:
+        return limit
+    if channel == ch.OUTLIER:
+        return limit + rounding_step(fc) / 2
+    if channel >= ch.ABOVE_RANGE:
+        spread = math.sqrt(monitors.distance_square)
+        return max(limit + rounding_step(fc) / 2, _SLOW * z * spread)
+    rate = departure_rate(stream)
+    limit *= math.sqrt(rate / (2 - rate) + 1 / monitors.baseline_count)
+    return max(limit, _SLOW * z * math.sqrt(monitors.departure_square))
 
 
 @kernel
-def _margin(channel: int) -> float:
-    if channel < ch.CUSCORES:
-        return _BEYOND_RUNNING_RECORD
-    if channel >= ch.ABOVE_RANGE:
-        return _BEYOND_RANGE
-    return _BEYOND_USUAL if channel >= ch.ABOVE_USUAL else _BEYOND_RECORD
+def _margin(model: Record, channel: int) -> float:
+    """How far beyond its record a channel may go by chance. A short past promises less."""
+    youth = max(model.history.budget / model.forecaster.count, 1.0)
+    margin = _BEYOND_RUNNING_RECORD if channel < ch.CUSCORES else _BEYOND_RECORD
+    if channel == ch.STEP:
+        margin = _BEYOND_STEP
+    if channel == ch.UNREST:
+        margin = _BEYOND_UNREST
+    return float(margin * youth**_YOUTH)
 
 
 @kernel
@@ -76,13 +94,14 @@ def set_limits(stream: Record, rule: Record, now: Record) -> None:
     for channel in range(ch.CHANNELS):
         floor = _floor(stream, rule, channel)
         limit = floor if rule.reject_at[channel] > 0 else max(floor, history.learned[channel])
-        beyond = _margin(channel) * history.record[channel]
-        if channel >= ch.ABOVE_USUAL:
-            # Nothing is known of the usual range until a whole day has been seen.
-            since = (
-                model.forecaster.started if channel >= ch.ABOVE_RANGE else monitors.baseline_since
-            )
-            limit = max(limit, beyond) if now.time - since > DAY else math.inf
+        beyond = history.margin[channel] * history.record[channel]
+        if channel >= ch.ABOVE_RANGE:
+            # A value that one ordinary outlier could reach is not out of range.
+            limit = max(limit, beyond, _RANGE_OF_OUTLIER * monitors.limit[ch.OUTLIER])
+        # Nothing is known of what is usual until a whole day has been seen.
+        since = model.forecaster.started if channel >= ch.ABOVE_RANGE else monitors.baseline_since
+        if channel >= ch.ABOVE_USUAL and abs(now.time - since) < DAY:
+            limit = math.inf
         monitors.limit[channel] = limit
         monitors.critical[channel] = max(limit, beyond, _BEYOND_THEORY * floor)
 
@@ -102,7 +121,7 @@ def commit(model: Record) -> None:
         peak = history.pending[channel]
         history.pending[channel] = 0.0
         known = max(history.record[channel], history.learned[channel])
-        if channel >= ch.CUSCORES and peak > _WILD * max(known, 4 * model.forecaster.sigma):
+        if channel >= ch.CUSCORES and peak > ch.WILD * max(known, 4 * model.forecaster.sigma):
             earlier = history.wild[channel]
             history.wild[channel] = max(peak, earlier)
             peak = min(peak, earlier)
@@ -110,22 +129,22 @@ def commit(model: Record) -> None:
 
 
 @kernel
-def forget(history: Record, channel: int) -> None:
-    history.record[channel] = history.pending[channel] = history.peak[channel] = 0.0
-    history.learned[channel] = 0.0
-
-
-@kernel
-def _learn_tail(history: Record, channel: int, now: Record) -> None:
+def _learn_tail(model: Record, channel: int, now: Record) -> None:
+    history = model.history
     count, length = min(history.blocks, BLOCKS), float(history.block_length)
+    if count <= 2 * _ODD_BLOCKS:
+        return
     middle = quantile(history.maxima[channel], count, tails.MIDDLE, now.scratch)
-    upper = quantile(history.maxima[channel], count, tails.UPPER, now.scratch)
+    share = min(tails.UPPER, 1 - _ODD_BLOCKS / (count - 1))
+    upper = quantile(history.maxima[channel], count, share, now.scratch)
     light_ratio = ch.theory_limit(THEORY, channel, length * tails.UPPER_BLOCKS) / ch.theory_limit(
         THEORY, channel, length * tails.MIDDLE_BLOCKS
     )
     blocks = history.budget / ch.BUDGET_SHARE[channel] / length
     tail = tails.extrapolate(middle, upper, light_ratio, blocks)
-    history.learned[channel] = min(tail, _margin(channel) * max(history.record[channel], upper))
+    history.learned[channel] = min(
+        tail, history.margin[channel] * max(history.record[channel], upper)
+    )
 
 
 @kernel
@@ -154,7 +173,7 @@ def advance(stream: Record, rule: Record, now: Record) -> None:
     if history.block_fill < history.block_length:
         return
     set_budget(stream, rule)
-    if not model.episode.open:
+    if not model.episode.open or stream.readings - model.episode.opened > _LONGEST_WAIT:
         commit(model)
     half_life = max(_RECORD_HALF_LIFE * history.budget, _LEAST_HALF_LIFE)
     fading = 0.5 ** (history.block_length / half_life)
@@ -165,9 +184,9 @@ def advance(stream: Record, rule: Record, now: Record) -> None:
         history.record[channel] *= fading
         history.wild[channel] *= fading
         if channel < ch.CUSCORES and model.forecaster.count < _SETTLING:
-            forget(history, channel)
+            history.record[channel] = history.pending[channel] = 0.0
     history.block_fill = 0
     history.blocks += 1
     _lengthen_blocks(history)
-    for channel in range(ch.ABOVE_USUAL):
-        _learn_tail(history, channel, now)
+    for channel in range(ch.CHANNELS):
+        _learn_tail(model, channel, now)

@@ -14,8 +14,8 @@ from driftbell.stats.run_length import Change, average_run_length
 MEAN_UP, MEAN_DOWN, NOISIER, QUIETER, SLUGGISH, OSCILLATING = range(6)
 CUSCORES = 6
 # These are in the sensor's units, so that their history holds when the noise changes.
-OUTLIER, STEP, ABOVE_USUAL, BELOW_USUAL, ABOVE_RANGE, BELOW_RANGE = range(6, 12)
-CHANNELS = 12
+OUTLIER, STEP, UNREST, ABOVE_USUAL, BELOW_USUAL, ABOVE_RANGE, BELOW_RANGE = range(6, 13)
+CHANNELS = 13
 
 # The changes that the running monitors are tuned to.
 SHIFT = 1.0
@@ -23,17 +23,21 @@ NOISIER_RATIO = 2.5
 QUIETER_RATIO = 0.4
 COEFFICIENT = 0.5
 STEP_SPAN = 8
+UNREST_SPAN = 64
+MEAN_SIZE = math.sqrt(2 / math.pi)  # of a standard Gaussian error
+# A peak this many times the record is garbage, unless another like it comes.
+WILD = 20.0
 
 # The channels behind each name in the `monitors` setting.
 MONITORS = {
     "outlier": (OUTLIER,),
     "mean": (MEAN_UP, MEAN_DOWN, STEP, ABOVE_USUAL, BELOW_USUAL),
-    "variance": (NOISIER, QUIETER),
+    "variance": (NOISIER, QUIETER, UNREST),
     "autocorrelation": (SLUGGISH, OSCILLATING),
     "range": (ABOVE_RANGE, BELOW_RANGE),
 }
 # Each channel's part of the false-alarm budget.
-BUDGET_SHARE = (0.1, 0.1, 0.07, 0.05, 0.05, 0.05, 0.25, 0.1, 0.03, 0.03, 0.02, 0.02)
+BUDGET_SHARE = (0.1, 0.1, 0.07, 0.05, 0.05, 0.05, 0.25, 0.1, 0.03, 0.03, 0.03, 0.02, 0.02)
 
 _LOG_RUNS = 40  # the table has a column for each whole logarithm of the run length
 
@@ -43,7 +47,7 @@ def theory_table() -> NDArray[np.float64]:
     """Each channel's limit on Gaussian errors, by the logarithm of its run length."""
     log_runs = np.arange(_LOG_RUNS)
 
-    def cuscore(change: Change, size: float) -> NDArray[np.float64]:
+    def cuscore(change: Change, size: float) -> Array:
         limits = np.array([0.25, 0.5, 1, 2, 3, 4.5, 7])
         known = np.log([average_run_length(change, size, limit, 100) for limit in limits])
         # Further out, the run length grows by a factor e with each unit of the limit.

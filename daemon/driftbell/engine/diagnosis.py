@@ -7,9 +7,20 @@ from driftbell.engine import lifecycle
 from driftbell.kernels import Record, kernel
 from driftbell.stats import cuscore, signatures
 from driftbell.stats.kalman import LEVEL
-from driftbell.stats.signatures import AUTOCORRELATION, DRIFT, LEVEL_SHIFT, VARIANCE, WINDOW
+from driftbell.stats.signatures import (
+    AUTOCORRELATION,
+    DRIFT,
+    LEVEL_SHIFT,
+    TRANSIENT,
+    VARIANCE,
+    WINDOW,
+)
 
 _SUDDEN = 10.0  # the evidence that a shape needs to explain what a slow channel found
+_SHAPES = (1 << DRIFT + 1) - 1
+_SLOW_SHAPES = 1 << TRANSIENT | 1 << LEVEL_SHIFT | 1 << DRIFT
+_VARIANCE_CHANNELS = 1 << ch.NOISIER | 1 << ch.QUIETER | 1 << ch.UNREST
+_CORRELATION_CHANNELS = 1 << ch.SLUGGISH | 1 << ch.OSCILLATING
 
 
 @kernel
@@ -35,15 +46,21 @@ def diagnose(stream: Record, now: Record) -> None:
     count = load_errors(stream, now, first)
     incumbent = finding.kind if finding.open else -1
     latest = max(episode.opened - first, 0)
-    kind = signatures.diagnose(fits, episode.model, now.scratch, count, latest, incumbent)
+    # Real errors are never quite white, so noise is blamed only if its own monitors agree.
+    allowed = _SHAPES
+    allowed |= 1 << VARIANCE if episode.suspects & _VARIANCE_CHANNELS else 0
+    allowed |= 1 << AUTOCORRELATION if episode.suspects & _CORRELATION_CHANNELS else 0
+    slow = episode.channel >= ch.ABOVE_USUAL
+    if slow:
+        allowed = _SHAPES if episode.channel >= ch.ABOVE_RANGE else _SLOW_SHAPES
+    kind = signatures.diagnose(fits, episode.model, now.scratch, count, latest, incumbent, allowed)
     onset, size = (first + fits.onset[kind]) % WINDOW, fits.size[kind]
     finding.evidence, finding.reference = fits.evidence[kind], episode.sigma
     finding.note = lifecycle.MISSED_ROUTINE if episode.missed_routine else lifecycle.PLAIN
-    if episode.channel >= ch.ABOVE_USUAL and finding.evidence < _SUDDEN:
+    if slow and not _accounts_for(episode, now, count, kind):
         if incumbent != lifecycle.OUT_OF_RANGE:
             _name_slow_departure(stream, now)
-        finding.evidence = math.nan
-        finding.reference = now.value - finding.size if finding.open else finding.reference
+        finding.evidence, finding.reference = math.nan, episode.usual
         finding.note = lifecycle.PLAIN if episode.channel >= ch.ABOVE_RANGE else lifecycle.OFF_USUAL
     else:
         if kind == VARIANCE:
@@ -51,19 +68,29 @@ def diagnose(stream: Record, now: Record) -> None:
         elif kind != AUTOCORRELATION:
             size *= episode.sigma
         finding.kind, finding.size = kind, size
+        episode.lag = latest - fits.onset[kind] if kind >= LEVEL_SHIFT else 0
         finding.onset, finding.onset_row = stream.recent.time[onset], stream.recent.row[onset]
     finding.open, finding.direction = True, 1 if finding.size > 0 else -1
     episode.level = fc.dlm.m[LEVEL]
 
 
 @kernel
+def _accounts_for(episode: Record, now: Record, count: int, shape: int) -> bool:
+    """Whether a fitted shape is what a slow channel saw, and not just the best of poor fits."""
+    fits = now.fits
+    size = fits.size[shape] * episode.sigma
+    if shape == episode.finding.kind and episode.finding.open:
+        return True
+    return bool(fits.evidence[shape] > _SUDDEN and size / episode.departure > 0.5)
+
+
+@kernel
 def _name_slow_departure(stream: Record, now: Record) -> None:
-    fc, monitors = stream.model.forecaster, stream.model.monitors
     episode = stream.model.episode
-    usual = monitors.centre if episode.channel >= ch.ABOVE_RANGE else monitors.baseline + fc.cycle
     finding = episode.finding
-    finding.kind, finding.size = lifecycle.OUT_OF_RANGE, now.value - fc.origin - usual
-    finding.onset, finding.onset_row = now.time, now.row
+    if not finding.open:
+        finding.onset, finding.onset_row = now.time, now.row
+    finding.kind, finding.size, episode.lag = lifecycle.OUT_OF_RANGE, episode.departure, 0
 
 
 @kernel
@@ -76,6 +103,10 @@ def lasting_size(finding: Record) -> float:
 def _matters(episode: Record, rule: Record) -> bool:
     finding = episode.finding
     if finding.direction * rule.direction < 0:
+        return False
+    # Noise that goes back to what it was is the end of the last fault, and no new one.
+    noise = episode.sigma + finding.size
+    if finding.kind == VARIANCE and episode.former_sigma / 1.5 < noise < episode.former_sigma * 1.5:
         return False
     size = episode.sigma if finding.kind == AUTOCORRELATION else abs(finding.size)
     # Small lasting changes that went unreported add up.

@@ -10,15 +10,16 @@ import math
 
 from driftbell.engine import calibration, diagnosis, forecaster, habits, lifecycle, monitors
 from driftbell.engine import channels as ch
-from driftbell.engine.layout import DAY, NO_ROUTINE
+from driftbell.engine.intake import readings_in
+from driftbell.engine.layout import DAY
+from driftbell.engine.lifecycle import OUT_OF_RANGE
 from driftbell.kernels import Record, kernel
 from driftbell.stats import cuscore, signatures
 from driftbell.stats.kalman import AR, CORE, LEVEL, steady_step
-from driftbell.stats.signatures import DRIFT, VARIANCE, WINDOW
+from driftbell.stats.signatures import AUTOCORRELATION, DRIFT, TRANSIENT, VARIANCE, WINDOW
 
 _CALM = 30.0
-_LONGEST_CALM = 150
-_LOOK_BACK = 8
+_LOOK_BACK = 3
 _REVIEW = 12  # readings after a jump, when a transient has died away
 _CONFIRM = 3.0  # times its limit, at which a running monitor's change is taken up
 _SLOW_CONFIRM = 30.0  # readings beyond the limit, for the slow channels
@@ -39,20 +40,35 @@ def worst_channel(model: Record, rule: Record, enabled_only: bool) -> int:
 
 
 @kernel
+def _least_calm(stream: Record) -> int:
+    return int(min(max(readings_in(stream, DAY), _REVIEW), _CALM))
+
+
+@kernel
 def _open(stream: Record, channel: int, now: Record) -> None:
     model = stream.model
     episode, fc = model.episode, model.forecaster
     run = stream.readings - model.monitors.onset[channel] if channel < ch.CUSCORES else 0
-    look_back = min(2 * run + _LOOK_BACK, WINDOW // 2)
+    if channel == ch.UNREST or (channel >= ch.ABOVE_USUAL and abs(fc.error) < 3 * fc.deviation):
+        run = WINDOW // 4
+    look_back = min(2 * run + (ch.STEP_SPAN if channel == ch.STEP else _LOOK_BACK), WINDOW // 2)
     episode.open, episode.channel = True, channel
     episode.opened, episode.opened_time = stream.readings, now.time
     episode.earliest = max(stream.readings - look_back, episode.ended, stream.learning_from)
     episode.next_diagnosis, episode.review = stream.readings + 3, 0
-    episode.calm_needed = min(max(int(_CALM), 2 * run), _LONGEST_CALM)
+    episode.calm_needed = _least_calm(stream)
     episode.beyond = episode.confirmations = 0
-    episode.wanted = episode.missed_routine = episode.timely = False
+    episode.wanted = episode.missed_routine = episode.habitual = episode.timely = False
     episode.finding.open = episode.finding.critical = False
-    episode.sigma, episode.decisive_evidence = fc.sigma, 0.0
+    episode.sigma, episode.baseline = fc.sigma, model.monitors.baseline
+    episode.decisive_evidence, episode.suspects = 0.0, 1 << channel
+    watched = model.monitors
+    episode.usual = fc.origin + (
+        watched.centre if channel >= ch.ABOVE_RANGE else watched.baseline + fc.cycle
+    )
+    episode.departure = (
+        now.value - episode.usual if channel >= ch.ABOVE_RANGE else watched.departure
+    )
     # A copy of the filter runs on unmended, since the fault's pattern shows only in its errors.
     episode.model.damping = fc.steady.damping
     episode.model.ar_coefficient = fc.steady.ar_coefficient
@@ -61,40 +77,26 @@ def _open(stream: Record, channel: int, now: Record) -> None:
 
 
 @kernel
-def _is_habit(stream: Record, now: Record, channel: int) -> bool:
-    model = stream.model
-    fc, limit = model.forecaster, model.monitors.limit[ch.OUTLIER]
-    if channel >= ch.ABOVE_USUAL:
-        return False
-    size = max(abs(fc.error), limit)
-    if habits.keeps_timetable(model.habits, now.clock, size, stream.intake.pace):
-        model.episode.timely = True
-        return True
-    return (
-        channel == ch.OUTLIER
-        and abs(fc.cycle_move) < abs(fc.error) / 2
-        and habits.is_familiar(model.habits, now.time, now.value, max(limit, 0.15 * size))
-    )
-
-
-@kernel
 def _trip(stream: Record, rule: Record, now: Record, channel: int, learning: bool) -> bool:
     """Open or prolong the episode. Says whether the trip was by habit."""
     model = stream.model
     episode, fc, watched = model.episode, model.forecaster, model.monitors
     is_outlier = watched.statistic[ch.OUTLIER] > watched.limit[ch.OUTLIER]
-    if episode.open and is_outlier and episode.calm >= 3 and not stream.change.open:
+    overdue = episode.timely and channel >= ch.ABOVE_USUAL and not episode.wanted
+    if episode.open and not stream.change.open and (overdue or (is_outlier and episode.calm >= 3)):
         _close(stream)  # So that a change which nobody heard of hides no new one.
     if not episode.open:
         _open(stream, channel, now)
         slow_on_routine = ch.ABOVE_USUAL <= channel < ch.ABOVE_RANGE and fc.routine.chosen > 0
         episode.missed_routine = slow_on_routine or (is_outlier and -fc.cycle_move / fc.error > 0.5)
         episode.calm = 1
-    fresh = episode.calm > 0 or is_outlier
+    if channel < ch.ABOVE_USUAL and (episode.calm > 0 or is_outlier):
+        size = max(abs(fc.error), watched.limit[ch.OUTLIER])
+        episode.habitual = habits.keeps_timetable(model.habits, now.clock, size, stream.intake.pace)
+        episode.habitual = episode.habitual or habits.is_excused(model.habits, now.clock, size)
+        episode.timely = episode.timely or episode.habitual
     episode.calm = 0
-    if fresh:
-        episode.habitual = _is_habit(stream, now, ch.OUTLIER if is_outlier else channel)
-    if episode.habitual and not (episode.timely and channel >= ch.ABOVE_USUAL):
+    if episode.habitual and channel < ch.ABOVE_USUAL:
         return True
 
     heard = worst_channel(model, rule, True)
@@ -106,8 +108,6 @@ def _trip(stream: Record, rule: Record, now: Record, channel: int, learning: boo
             episode.finding.critical = True
     if not episode.wanted:
         episode.wanted = True
-        if episode.timely and channel >= ch.ABOVE_USUAL:
-            episode.missed_routine = fc.routine.chosen != NO_ROUTINE
         if rule.reject_at[heard] > 0:
             episode.decisive_evidence = (
                 cuscore.variance_evidence(fc.error / fc.deviation, ch.NOISIER_RATIO)
@@ -118,15 +118,13 @@ def _trip(stream: Record, rule: Record, now: Record, channel: int, learning: boo
 
 
 @kernel
-def _take_level(stream: Record, now: Record, level: float) -> None:
-    """Make a new level the usual one, unless it is a routine that is late or missing."""
+def _take_level(stream: Record, now: Record) -> None:
+    """Make the present level the usual one, unless it is a routine that is late or missing."""
     model = stream.model
-    episode = model.episode
-    awaited = episode.missed_routine or episode.timely
-    if not awaited or now.time - episode.opened_time > DAY:
-        monitors.rebase(model, level)
-    elif abs(level - model.monitors.baseline) < abs(model.monitors.departure):
-        model.monitors.departure = level - model.monitors.baseline
+    episode, dlm = model.episode, model.forecaster.dlm
+    monitors.extend_range(model)
+    if not (episode.missed_routine or episode.timely) or now.time - episode.opened_time > DAY:
+        monitors.rebase(model, dlm.m[LEVEL] + dlm.m[AR])
 
 
 @kernel
@@ -140,13 +138,22 @@ def _mend(stream: Record, rule: Record, now: Record) -> None:
         factor = 1.0 if rule.reject_at[channel] > 0 else _CONFIRM
         if confirmed < 0 and watched.statistic[channel] > factor * watched.limit[channel]:
             confirmed = channel
+    shifted = ch.MEAN_UP if watched.statistic[ch.MEAN_UP] > 0 else ch.MEAN_DOWN
+    if confirmed == ch.NOISIER and watched.statistic[shifted] > watched.statistic[ch.NOISIER] / 2:
+        confirmed = shifted  # A step makes the errors large too.
     episode.beyond = episode.beyond + 1 if episode.calm == 0 else 0
+    restless = watched.statistic[ch.UNREST] > watched.limit[ch.UNREST]
+    episode.restless = episode.restless + 1 if restless else 0
+    if confirmed < 0 and episode.restless >= ch.UNREST_SPAN:
+        confirmed = ch.UNREST
     slow = False
     for channel in range(ch.ABOVE_USUAL, ch.CHANNELS):
         slow = slow or watched.statistic[channel] > watched.limit[channel]
 
-    if confirmed in (ch.NOISIER, ch.QUIETER):
-        first = max(watched.onset[confirmed], stream.readings + 1 - WINDOW)
+    if confirmed in (ch.NOISIER, ch.QUIETER, ch.UNREST):
+        first = stream.readings + 1 - ch.UNREST_SPAN
+        if confirmed != ch.UNREST:
+            first = max(watched.onset[confirmed], stream.readings + 1 - WINDOW)
         for n in range(first, stream.readings + 1):
             now.scratch[n - first] = abs(stream.recent.error[n % WINDOW])
         count = stream.readings + 1 - first
@@ -158,9 +165,9 @@ def _mend(stream: Record, rule: Record, now: Record) -> None:
         if confirmed >= ch.NOISIER or (confirmed >= 0 and episode.confirmations > 0):
             forecaster.reconsider(fc)
         episode.confirmations += confirmed >= 0
-        monitors.restart(watched)
+        monitors.restart(model, confirmed < 0)
     if stream.readings == episode.review or (slow and episode.beyond >= _SLOW_CONFIRM):
-        _take_level(stream, now, fc.dlm.m[LEVEL] + fc.dlm.m[AR])
+        _take_level(stream, now)
 
 
 @kernel
@@ -180,13 +187,25 @@ def _still_drifting(stream: Record, now: Record) -> bool:
 
 
 @kernel
+def _still_missing(stream: Record, now: Record) -> bool:
+    """Whether a routine that failed to happen is still due."""
+    episode = stream.model.episode
+    if not (stream.change.open and episode.missed_routine) or now.time - episode.opened_time > DAY:
+        return False
+    return bool(stream.model.monitors.departure / episode.finding.size > 0.5)
+
+
+@kernel
 def _close(stream: Record) -> None:
     episode = stream.model.episode
     episode.open, episode.ended = False, stream.readings
-    if stream.change.open or not episode.wanted:
+    if stream.change.open:
         episode.unreported = 0.0
-    else:
+    elif episode.wanted:
         episode.unreported += diagnosis.lasting_size(episode.finding)
+    if episode.wanted:
+        about_noise = stream.change.open and stream.change.kind == VARIANCE
+        episode.former_sigma = episode.sigma if about_noise else 0.0
     lifecycle.resolve(stream.change)
     calibration.commit(stream.model)
 
@@ -202,9 +221,9 @@ def _learn(stream: Record, rule: Record, now: Record) -> None:
         forecaster.learn(fc, rule, now, pace, limit, calibration.memory(model.history))
     elif side == episode.outlier_side:
         forecaster.jump(fc, now, pace)
-        habits.note_level(model.habits, now.time, now.value)
-        monitors.restart(watched)
-        _take_level(stream, now, fc.dlm.m[LEVEL])
+        monitors.restart(model, True)
+        if abs(fc.dlm.m[LEVEL] - watched.baseline) < abs(watched.departure):
+            watched.departure = fc.dlm.m[LEVEL] - watched.baseline  # It has come back.
         episode.review, side = stream.readings + _REVIEW, 0
     episode.outlier_side = side
 
@@ -227,8 +246,12 @@ def follow(stream: Record, rule: Record, now: Record, learning: bool) -> None:
         _learn(stream, rule, now)
         return
 
+    for other in range(ch.CUSCORES):
+        # Against theory for a burst, whose own monitor may have been raised far beyond it.
+        limit = model.history.theory[other] if other == ch.NOISIER else model.monitors.limit[other]
+        episode.suspects |= 1 << other if model.monitors.statistic[other] > limit / 2 else 0
     unmended = steady_step(episode.model, episode.state, now.value - fc.origin - fc.cycle)
-    stream.recent.unmended[at] = unmended * min(fc.sigma / fc.deviation, 1.0) ** (fc.dlm.Q > 3)
+    stream.recent.unmended[at] = unmended * (fc.sigma / fc.deviation if fc.after_gap else 1.0)
     settled = episode.calm >= episode.calm_needed
     due = stream.readings >= episode.next_diagnosis
     if due:
@@ -238,14 +261,21 @@ def follow(stream: Record, rule: Record, now: Record, learning: bool) -> None:
     if episode.wanted and (due or news or settled or unheard_trip):
         diagnosis.diagnose(stream, now)
         diagnosis.report(stream, rule, now)
-        if episode.finding.kind >= DRIFT and episode.finding.kind <= VARIANCE + 1:
-            episode.calm_needed = max(episode.calm_needed, 2 * int(_CALM))
+        # What took long to find takes as long to be sure of its end.
+        calm = 2 * episode.lag + (
+            2 * _least_calm(stream) if DRIFT <= episode.finding.kind < OUT_OF_RANGE else 0
+        )
+        episode.calm_needed = min(max(episode.calm_needed, calm), 5 * _least_calm(stream))
     _learn(stream, rule, now)
     _mend(stream, rule, now)
     if episode.calm >= episode.calm_needed and stream.change.due == lifecycle.NONE_DUE:
-        if _still_drifting(stream, now):
+        if _still_drifting(stream, now) or _still_missing(stream, now):
             episode.calm -= _REVIEW
             return
-        if diagnosis.lasting_size(episode.finding) != 0 and not episode.missed_routine:
+        if episode.finding.open and episode.finding.kind <= TRANSIENT:
+            model.monitors.baseline = episode.baseline
+        elif stream.change.open and episode.finding.kind in (VARIANCE, AUTOCORRELATION):
+            monitors.forget_departures(model, now.time)
+        elif diagnosis.lasting_size(episode.finding) != 0 and not episode.missed_routine:
             monitors.rebase(model, fc.dlm.m[LEVEL])
         _close(stream)

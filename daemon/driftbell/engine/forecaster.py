@@ -18,7 +18,9 @@ _FIRST_SHAPE = 5  # halfway between noisy and wandering
 _FIRST_WEIGHT = 5.0
 _MOVES_MEMORY = 2000.0
 _MOVES_TO_TRUST = 6.0
-_HARMONIC_PRIOR = 1e4
+_WIDE = 1e4
+_WEIGHT_AFTER_CHANGE = 300.0
+_LEAST_OF_MOVE = 0.1
 
 
 @kernel
@@ -48,10 +50,10 @@ def begin(fc: Record, rule: Record, now: Record) -> None:
     dlm.ar_coefficient = fc.steady.ar_coefficient = spelled.ar_coefficient
     for i in range(dlm.size):
         dlm.inflation[i] = spelled.inflation[i]
-        dlm.C[i, i] = _HARMONIC_PRIOR if i >= CORE else 0.0
+        dlm.C[i, i] = _WIDE if i >= CORE else 0.0
     for k in range(len(dlm.period)):
         dlm.period[k] = spelled.period[k]
-    dlm.C[LEVEL, LEVEL] = _HARMONIC_PRIOR
+    dlm.C[LEVEL, LEVEL] = _WIDE
     dlm.C[SLOPE, SLOPE] = 1.0 if spelled.damping > 0 else 0.0
     if spelled.V > 0:
         fc.scale, fc.scale_weight = spelled.V, math.inf
@@ -62,8 +64,9 @@ def _adopt(fc: Record, shape: int) -> None:
     """Take over a scout's variances, and its view of the present."""
     candidate, dlm, state = CANDIDATES[shape], fc.dlm, fc.scouts.state[shape]
     steady = candidate.steady
-    if fc.scouts.loss[fc.shape] > 0:
-        fc.scale *= fc.scouts.loss[shape] / fc.scouts.loss[fc.shape]
+    if 0 < fc.scouts.loss[shape] < fc.scale:
+        fc.scale = fc.scouts.loss[shape]
+        fc.scale_weight = min(fc.scale_weight, fc.scouts.weight)
     fc.shape = fc.challenger = shape
     dlm.V = candidate.V
     dlm.damping = fc.steady.damping = steady.damping
@@ -80,9 +83,17 @@ def _adopt(fc: Record, shape: int) -> None:
 
 
 @kernel
+def rounding_step(fc: Record) -> float:
+    """The sensor's resolution, once it has moved often enough to show it."""
+    return float(fc.resolution) if fc.moves >= _MOVES_TO_TRUST else 0.0
+
+
+@kernel
 def noise_floor(fc: Record) -> float:
-    """The least variance of an error: that of rounding, once the stream has shown its steps."""
-    rounding = fc.resolution**2 / 12 if fc.moves >= _MOVES_TO_TRUST else 0.0
+    """The least variance of an error."""
+    rounding = rounding_step(fc) ** 2 / 12
+    # A computed signal has no noise at all, and our own misfit to it is no fault.
+    rounding = max(rounding, (_LEAST_OF_MOVE * fc.usual_move) ** 2)
     return float(max(rounding, (1e-13 * max(abs(fc.origin), abs(fc.expected))) ** 2, 1e-60))
 
 
@@ -94,7 +105,7 @@ def predict(fc: Record, rule: Record, time: float, clock: float, pace: float) ->
         fc.scale = max(fc.scale, noise_floor(fc) / fc.usual_Q)
     step = spelled.step if spelled.step > 0 else pace
     steps = min(gap_since(fc.time, time, pace) / step, 1e6) if step > 0 else 1.0
-    fc.time = time
+    fc.time, fc.after_gap = time, steps > 3
     cycle = 0.0
     if spelled.size == 0:
         # The variances were found per reading, so readings close together still differ.
@@ -137,6 +148,7 @@ def learn(fc: Record, rule: Record, now: Record, pace: float, cap: float, memory
     """Learn from a reading that is no outlier. Errors count as `cap` at most."""
     dlm = fc.dlm
     kalman.update(dlm, fc.error)
+    fc.usual_move += (min(abs(now.value - fc.value), 10 * cap) - fc.usual_move) / 200
     if rule.spelled.V == 0:
         fc.scale_weight = min(fc.scale_weight + 1, memory)
         fc.scale += (min(fc.error**2 / dlm.Q, cap**2 / fc.usual_Q) - fc.scale) / fc.scale_weight
@@ -160,10 +172,15 @@ def widen(fc: Record) -> None:
 
 @kernel
 def jump(fc: Record, now: Record, pace: float) -> None:
-    """Move the level onto a reading."""
-    fc.dlm.m[LEVEL] += fc.error + fc.dlm.m[AR]
-    fc.dlm.m[AR] = 0.0
+    """Move the level onto a reading. The next ones show how much was a shock that dies away."""
+    dlm = fc.dlm
+    dlm.m[LEVEL] += fc.error
     widen(fc)
+    if dlm.ar_coefficient > 0:
+        doubt = min(fc.error**2 / fc.scale, _WIDE)
+        for i in (LEVEL, AR):
+            for j in (LEVEL, AR):
+                dlm.C[i, j] += doubt if i == j else -doubt
     scouts.anchor(fc.scouts, now.value - fc.origin - fc.cycle)
     routines.judge(fc.routine, now.value - fc.origin, pace, math.inf)
 
@@ -183,8 +200,8 @@ def rescale(fc: Record, rule: Record, errors: Array, count: int, cap: float) -> 
 
 @kernel
 def reconsider(fc: Record) -> None:
-    """Let the scouts' past count for less, because the stream has changed."""
-    fc.scouts.weight = max(fc.scouts.weight / 4, min(fc.scouts.weight, 50.0))
+    """Let the scouts' past count for little, because the stream has changed."""
+    fc.scouts.weight = min(fc.scouts.weight, _WEIGHT_AFTER_CHANGE)
 
 
 @kernel

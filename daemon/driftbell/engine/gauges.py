@@ -2,13 +2,14 @@
 
 import math
 
-from driftbell.engine import calibration, episodes, forecaster, monitors, routines
+from driftbell.engine import calibration, episodes, forecaster, habits, monitors, routines
 from driftbell.engine import channels as ch
-from driftbell.engine.layout import FIRST_READINGS
+from driftbell.engine.layout import DAY, FIRST_READINGS, NO_ROUTINE
 from driftbell.kernels import Record, kernel
 from driftbell.stats.kalman import LEVEL
 
 _LEARNING_TURN, _TURN = 8, 32  # readings between choices of the model
+_SAME_LEVEL = 0.15  # of the move that led there
 
 
 @kernel
@@ -22,14 +23,42 @@ def take(stream: Record, rule: Record, now: Record, learning: bool) -> None:
         return
     forecaster.forecast(fc, rule, now, pace)
     calibration.set_limits(stream, rule, now)
-    monitors.observe(stream, rule, now)
-    episodes.follow(stream, rule, now, learning)
+    if _is_switch(stream, now):
+        forecaster.jump(fc, now, pace)
+        model.episode.outlier_side, model.habits.switched = 0, now.time
+        if fc.routine.chosen == NO_ROUTINE:
+            monitors.rebase(model, fc.dlm.m[LEVEL])
+            model.episode.baseline = model.monitors.baseline
+        else:
+            habits.keeps_timetable(model.habits, now.clock, abs(fc.error), pace)
+    else:
+        monitors.observe(stream, rule, now)
+        episodes.follow(stream, rule, now, learning)
+    if habits.is_excused(model.habits, now.clock, 0.0) and not stream.change.open:
+        forecaster.widen(fc)
+        monitors.restart(model, False)
     forecaster.note_move(fc, now.value)
     calibration.advance(stream, rule, now)
     if rule.spelled.size == 0:
         routines.learn(fc.routine, now.clock, now.value - fc.origin, pace, now.scratch)
         if fc.count % (_LEARNING_TURN if learning else _TURN) == 0:
             _choose_model(stream, now, learning)
+
+
+@kernel
+def _is_switch(stream: Record, now: Record) -> bool:
+    """Whether this is a load's move to one of its usual levels, which no monitor need see."""
+    model = stream.model
+    fc, known = model.forecaster, model.habits
+    gaussian = fc.sigma * model.history.theory[ch.OUTLIER]
+    large = min(model.monitors.limit[ch.OUTLIER], 2 * gaussian)
+    move = abs(now.value - fc.value)
+    if move < max(gaussian, _SAME_LEVEL * known.leap) and known.leap > 0:
+        habits.note_level(known, now.time, now.value)
+    leapt = abs(fc.error) > large and move > abs(fc.error) / 2
+    known.leap = move if leapt else 0.0
+    tolerance = max(gaussian, _SAME_LEVEL * move)
+    return bool(leapt and habits.is_familiar(known, now.time, now.value, tolerance))
 
 
 @kernel
@@ -48,9 +77,12 @@ def _choose_model(stream: Record, now: Record, learning: bool) -> None:
         episode.state[LEVEL] -= fc.cycle - cycle
         model.trend.bins = model.trend.count = 0
         watched.baseline, watched.departure = fc.dlm.m[LEVEL], 0.0
-        watched.baseline_since, watched.baseline_count = now.time, 1
-        calibration.forget(model.history, ch.ABOVE_USUAL)
-        calibration.forget(model.history, ch.BELOW_USUAL)
+        watched.baseline_count = 1
+        # Departures were measured without this routine, so their record is mostly the routine.
+        untried = fc.routine.chosen != NO_ROUTINE and not fc.routine.tried >> fc.routine.chosen & 1
+        if untried or abs(now.time - model.habits.switched) < DAY:
+            fc.routine.tried |= 1 << fc.routine.chosen
+            monitors.forget_departures(model, now.time)
 
 
 @kernel

@@ -13,12 +13,14 @@ def keeps_timetable(habits: Record, clock: float, size: float, pace: float) -> b
     """Note a surprise, and say whether one as large has kept coming at this time of day or week."""
     window = max(_PUNCTUALITY, min(1.5 * pace, DAY / 8))
     days = 0  # bit d is set if it came d days ago
+    usual = 0.0
     for i in range(min(habits.surprises, SURPRISES)):
         age = clock - habits.surprise_clock[i]
         day = round(age / DAY)
         punctual = 1 <= day <= 21 and abs(age - day * DAY) <= window
         if punctual and size <= _SIZE_MARGIN * habits.surprise_size[i]:
             days |= 1 << day
+            usual = max(usual, habits.surprise_size[i])
 
     latest = (habits.surprises - 1) % SURPRISES
     if habits.surprises > 0 and 0 <= clock - habits.surprise_clock[latest] < window:
@@ -32,7 +34,21 @@ def keeps_timetable(habits: Record, clock: float, size: float, pace: float) -> b
     for day in range(1, 8):
         this_week += days >> day & 1
     weeks = (days >> 7 & 1) + (days >> 14 & 1) + (days >> 21 & 1)
-    return days & 0b110 == 0b110 or this_week >= 3 or weeks >= 2
+    habitual = days & 0b110 == 0b110 or this_week >= 3 or weeks >= 2
+    # One excuse at a time, or a routine that fails would be excused for ever.
+    if habitual and not 0 <= clock - habits.excused_from < 4 * window:
+        habits.excused_from, habits.excused_until = clock, clock + 1.5 * window
+        habits.excused_size = 0.0
+    if habitual:
+        habits.excused_size = max(habits.excused_size, usual)
+    return habitual
+
+
+@kernel
+def is_excused(habits: Record, clock: float, size: float) -> bool:
+    """Whether a habitual surprise has just come, so that a routine may be early or late."""
+    lately = habits.excused_from <= clock < habits.excused_until
+    return bool(lately and size <= _SIZE_MARGIN * habits.excused_size)
 
 
 @kernel

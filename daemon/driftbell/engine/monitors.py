@@ -3,19 +3,23 @@
 import math
 
 from driftbell.engine import channels as ch
+from driftbell.engine import habits
 from driftbell.engine.forecaster import noise_floor
 from driftbell.engine.intake import readings_in
 from driftbell.engine.layout import DAY
 from driftbell.kernels import Record, kernel
 from driftbell.stats import cuscore
+from driftbell.stats.kalman import AR, LEVEL
 from driftbell.stats.signatures import LEVEL_SHIFT, trace
 
 # Single large errors are the outlier channel's job. Clipped, the running monitors need persistence.
-_CLIP = 3.0
-_DEPARTURE_READINGS = 12.0
+_CLIP = 3.5
+_REBASED = 4.0
+_DEPARTURE_READINGS = 8.0
+_UNREST_CLIP = 1.0
 _DEPARTURE_TIME = 3600.0
 _BASELINE_READINGS = 300.0
-_BASELINE_TIME = 3 * DAY
+_BASELINE_TIME = 259200.0
 _CENTRE_READINGS = 3000.0
 _CENTRE_TIME = 14 * DAY
 
@@ -81,6 +85,15 @@ def departure_rate(stream: Record) -> float:
 
 
 @kernel
+def _move_centre(model: Record, move: float) -> None:
+    """The range is measured from its centre, but its ends stay where they are."""
+    history = model.history
+    model.monitors.centre += move
+    for channel, sign in ((ch.ABOVE_RANGE, -1), (ch.BELOW_RANGE, 1)):
+        history.record[channel] = max(history.record[channel] + sign * move, 0.0)
+
+
+@kernel
 def _observe_slow(stream: Record, now: Record) -> None:
     """What a quick filter would follow unseen: a slow departure, and a value never reached."""
     fc, monitors = stream.model.forecaster, stream.model.monitors
@@ -91,13 +104,21 @@ def _observe_slow(stream: Record, now: Record) -> None:
     bound = monitors.limit[ch.OUTLIER]
     value = fc.expected + min(max(fc.error, -bound), bound) - fc.origin
     memory = max(_CENTRE_READINGS, readings_in(stream, _CENTRE_TIME))
-    monitors.centre += (value - monitors.centre) / min(fc.count, memory)
+    rate = 1 / min(fc.count, memory)
+    _move_centre(stream.model, rate * (value - monitors.centre))
+    calm = not stream.model.episode.open
+    if calm:
+        monitors.distance_square += rate * (distance**2 - monitors.distance_square)
+        monitors.departures += 1
+        rate = 1 / min(monitors.departures, memory)
+        monitors.departure_square += rate * (monitors.departure**2 - monitors.departure_square)
 
     monitors.baseline_count += 1
     memory = max(_BASELINE_READINGS, readings_in(stream, _BASELINE_TIME))
     distance = value - fc.cycle - monitors.baseline
-    monitors.baseline += distance / min(monitors.baseline_count, memory)
-    if monitors.baseline_count > 1:
+    if calm or not stream.model.episode.missed_routine:
+        monitors.baseline += distance / min(monitors.baseline_count, memory)
+    if monitors.baseline_count > 1 and not habits.is_excused(stream.model.habits, now.clock, 0.0):
         monitors.departure += departure_rate(stream) * (distance - monitors.departure)
     statistic[ch.ABOVE_USUAL] = max(monitors.departure, 0.0)
     statistic[ch.BELOW_USUAL] = max(-monitors.departure, 0.0)
@@ -107,17 +128,26 @@ def _observe_slow(stream: Record, now: Record) -> None:
 def observe(stream: Record, rule: Record, now: Record) -> None:
     fc = stream.model.forecaster
     error = fc.error * fc.sigma / fc.deviation  # as if it had come at the usual pace
-    stream.model.monitors.statistic[ch.OUTLIER] = abs(error)
+    statistic, limit = stream.model.monitors.statistic, stream.model.monitors.limit
+    statistic[ch.OUTLIER] = abs(error)
+    # On a bursty feed, clipped errors make every burst look alike. Their mean size does not.
+    size = min(abs(error), _UNREST_CLIP * limit[ch.OUTLIER])
+    statistic[ch.UNREST] += (size - statistic[ch.UNREST]) / ch.UNREST_SPAN
     _observe_cuscores(stream, rule, now)
     _observe_step(stream.model, error, now)
     _observe_slow(stream, now)
 
 
 @kernel
-def restart(monitors: Record) -> None:
+def restart(model: Record, keep_noise: bool) -> None:
     """Forget the evidence that led to a change which has now been taken up."""
+    monitors = model.monitors
+    if not keep_noise:
+        usual = ch.MEAN_SIZE * model.forecaster.sigma
+        monitors.statistic[ch.UNREST] = min(monitors.statistic[ch.UNREST], usual)
     for channel in range(ch.CUSCORES):
-        monitors.statistic[channel] = 0.0
+        if not (keep_noise and channel == ch.NOISIER):
+            monitors.statistic[channel] = 0.0
     for age in range(ch.STEP_SPAN):
         monitors.step_errors[age] = 0.0
     monitors.previous_z = 0.0
@@ -125,11 +155,28 @@ def restart(monitors: Record) -> None:
 
 @kernel
 def rebase(model: Record, level: float) -> None:
-    """Take a level, less its routine, as the usual one, and as being within the range."""
-    fc, monitors = model.forecaster, model.monitors
+    """Take a level, less its routine, as the usual one."""
+    monitors = model.monitors
     monitors.baseline, monitors.departure = level, 0.0
-    monitors.baseline_count = min(monitors.baseline_count, 4)
-    distance = level + fc.cycle - monitors.centre
+    monitors.baseline_count = min(monitors.baseline_count, int(_REBASED))
+
+
+@kernel
+def forget_departures(model: Record, time: float) -> None:
+    """Learn afresh how far the stream departs from its usual level."""
+    history = model.history
+    model.monitors.baseline_since, model.monitors.departures = time, 0
+    for channel in (ch.ABOVE_USUAL, ch.BELOW_USUAL):
+        history.record[channel] = history.pending[channel] = history.peak[channel] = 0.0
+
+
+@kernel
+def extend_range(model: Record) -> None:
+    """Make the present level part of the range. After a wild move, the range moves with it."""
+    fc, monitors, history = model.forecaster, model.monitors, model.history
+    distance = fc.dlm.m[LEVEL] + fc.dlm.m[AR] + fc.cycle - monitors.centre
     side = ch.ABOVE_RANGE if distance > 0 else ch.BELOW_RANGE
-    room = max(model.history.record[side] - 3 * fc.sigma, 0.0)
-    monitors.centre += math.copysign(max(abs(distance) - room, 0.0), distance)
+    if abs(distance) > ch.WILD * max(history.record[side], 4 * fc.sigma):
+        monitors.centre += distance
+    else:
+        history.record[side] = max(history.record[side], abs(distance) + 3 * fc.sigma)

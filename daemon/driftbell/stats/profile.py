@@ -12,6 +12,8 @@ from driftbell.stats.records import REAL, WHOLE, layout
 
 HARMONICS = 4
 _PARTS = 24
+_NEIGHBOURS = 3
+_AGREEMENT = 2.0
 _MEMORY = 5.0  # cycles
 _ODD = 4.0  # mean absolute differences
 _UNSEEN, _USUAL, _WAS_HIGH, _WAS_LOW = 0, 1, 2, 3
@@ -24,7 +26,10 @@ TRACKER = layout(
     slot=WHOLE,  # the one being gathered, counted from 1970
     total=REAL,
     count=WHOLE,
-    spread=REAL,
+    spread=REAL,  # mean size of a difference from the usual value
+    roughness=REAL,  # and of its change from slot to slot
+    difference=REAL,
+    visits=WHOLE,
     offset=REAL,
     part=WHOLE,
     part_offsets=(REAL, _PARTS),
@@ -36,17 +41,28 @@ TRACKER = layout(
 
 @kernel
 def sharp_value(tracker: Record, usual: Array, clock: float, pace: float) -> float:
-    """The usual value: sloping within a slot where the profile is smooth, and flat at an edge."""
+    """The usual value: a line through neighbouring slots where they agree, and flat at an edge."""
     position = clock / tracker.width
     slot, slots = math.floor(position), len(usual)
+    stride = max(_reach(tracker, slots, pace), 1)
     here = float(usual[slot % slots])
-    if pace > 0.75 * tracker.width:
-        return here
-    before, after = here - usual[(slot - 1) % slots], usual[(slot + 1) % slots] - here
-    if before * after <= 0:
-        return here
-    slope = before if abs(before) < abs(after) else after
-    return float(here + slope * (position - slot - 0.5))
+    noise = tracker.roughness / math.sqrt(min(max(tracker.filled // slots, 1), 2 * _MEMORY))
+    total, count, slope = here, 1, 0.0
+    for k in range(1, _NEIGHBOURS + 1):
+        before, after = usual[(slot - k * stride) % slots], usual[(slot + k * stride) % slots]
+        if abs((before + after) / 2 - here) > _AGREEMENT * noise:
+            if k == 1 and (here - before) * (after - here) > 0:
+                slope = math.copysign(min(abs(here - before), abs(after - here)), after - here)
+            break
+        total, count, slope = total + before + after, count + 2, (after - before) / (2 * k)
+    within = position - slot - 0.5 if pace < 0.75 * tracker.width else 0.0
+    return float(total / count + slope * within)
+
+
+@kernel
+def _reach(tracker: Record, slots: int, pace: float) -> int:
+    """The slots that a slow stream's reading stands for: those nearer to it than to the next."""
+    return min(int(pace / tracker.width + 0.5), slots)
 
 
 @kernel
@@ -95,6 +111,11 @@ def _visit(
     compared = max(tracker.filled - slots, 0) + 1
     bound = _ODD * tracker.spread if compared > 10 and tracker.spread > 0 else math.inf
     tracker.spread += (min(abs(difference), bound) - tracker.spread) / min(compared, slots)
+    if slot == tracker.slot:
+        change = min(abs(difference - tracker.difference), bound)
+        visits = min(tracker.visits + 1, slots)
+        tracker.roughness += (change - tracker.roughness) / visits
+        tracker.difference, tracker.visits = difference, visits
     side = _WAS_HIGH if difference > 0 else _WAS_LOW
     if abs(difference) <= bound:
         rate = 1 / min(max(tracker.filled // slots, 1) + 1, _MEMORY)
@@ -121,8 +142,7 @@ def observe(
     slot, slots = math.floor(clock / tracker.width), len(usual)
     if tracker.count > 0 and slot != tracker.slot:
         mean = tracker.total / tracker.count
-        # A slow stream's reading stands for all the slots nearer to it than to the next.
-        reach = min(int(pace / tracker.width + 0.5), slots)
+        reach = _reach(tracker, slots, pace)
         first = tracker.slot - reach // 2
         passed = min(slot - tracker.slot, slots)
         for k in range(passed):

@@ -15,8 +15,9 @@ KINDS = 7
 WINDOW = 256
 _DECAY = 0.7
 # Shapes often fit alike, so the less plain must lead by this much.
-_HANDICAP = (0.0, 5.0, 1.5, 1.0, 1.5, 2.0, 3.0)
+_HANDICAP = (0.0, 4.0, 1.5, 1.0, 1.5, 2.0, 3.0)
 _SECOND_PARAMETER = 4.0
+_SHORTEST_DRIFT = 6
 
 FITS = layout(
     evidence=(REAL, KINDS),
@@ -84,14 +85,24 @@ def _fit_noise(fits: Record, z: Array, count: int, latest_onset: int) -> None:
 
 @kernel
 def diagnose(
-    fits: Record, model: Record, z: Array, count: int, latest_onset: int, incumbent: int
+    fits: Record,
+    model: Record,
+    z: Array,
+    count: int,
+    latest_onset: int,
+    incumbent: int,
+    allowed: int,
 ) -> int:
-    """Fit every kind at every onset, and return the best. An `incumbent` yields only if beaten."""
+    """Fit every kind at every onset, and return the best of those with a bit in `allowed`.
+
+    An `incumbent` yields only if it is clearly beaten.
+    """
     for kind in range(KINDS):
-        fits.evidence[kind] = -1.0
+        fits.evidence[kind] = -100.0
     for shape in range(DRIFT + 1):
         trace(fits, model, shape, count)
-        for onset in range(latest_onset + 1):
+        last = min(latest_onset, count - _SHORTEST_DRIFT) if shape == DRIFT else latest_onset
+        for onset in range(last + 1):
             evidence, size = _project(fits.pattern, z, count, onset, count)
             _offer(fits, shape, evidence, size * (count - onset if shape == DRIFT else 1), onset)
     # A step that has been undone is a transient too.
@@ -106,18 +117,25 @@ def diagnose(
     for kind in range(KINDS):
         score = fits.evidence[kind] - _HANDICAP[kind] + (3.0 if kind == incumbent else 0.0)
         if kind == SHOCK:
-            score -= 0.03 * fits.evidence[kind]  # The model is only roughly the true one.
-        if score > best_score + 1e-6 * abs(score):
+            score -= 0.015 * fits.evidence[kind]  # The model is only roughly the true one.
+        if allowed >> kind & 1 and score > best_score + 1e-6 * abs(score):
             best, best_score = kind, score
         if kind == DRIFT:
             best_shape = best
 
     # No shape fits a huge fault to within the noise. It is named if it explains most of it.
+    if fits.evidence[best_shape] > 12 and explained(fits, z, count, best_shape) > 0.6:
+        return best_shape
+    return best
+
+
+@kernel
+def explained(fits: Record, z: Array, count: int, shape: int) -> float:
+    """The share of the errors since its onset that a fitted shape accounts for."""
     energy = 0.0
-    for t in range(fits.onset[best_shape], count):
+    for t in range(fits.onset[shape], count):
         energy += z[t] ** 2
-    explained = 2 * fits.evidence[best_shape]
-    return best_shape if explained > 0.6 * energy and explained > 25 else best
+    return float(2 * fits.evidence[shape] / energy)
 
 
 @kernel
