@@ -108,7 +108,9 @@ def test_an_unacknowledged_event_and_its_open_alarm_survive_a_restart(scripted, 
     scripted.send(packet(PUBACK << 4, packet_id))
     daemon.wait_for_metric("outbox_events", 0)
     daemon.stop()
-    assert start(config).wait_until_ready().metric("outbox_events") == 0
+    daemon = start(config)
+    scripted.accept()
+    assert daemon.wait_until_ready().metric("outbox_events") == 0
 
 
 def test_recovery_uses_the_settings_of_the_time_and_then_the_new(broker, configure, spawn, connect):

@@ -162,7 +162,9 @@ def test_a_failed_snapshot_is_made_good_and_the_journal_trimmed(
     before = daemon.readings()
     daemon.stop()
     assert len(before) == 120
-    assert start(config).wait_until_ready().readings() == before
+    daemon = start(config)
+    scripted.accept()
+    assert daemon.wait_until_ready().readings() == before
 
 
 @pytest.mark.parametrize(
