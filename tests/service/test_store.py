@@ -55,6 +55,7 @@ def test_the_store_of_every_format_opens_and_carries_on(
     unpack(tmp_path, version)
     daemon = start(configure(scripted.url, streams=RULES))
     scripted.accept()
+    assert daemon.logged("is damaged") == []
     packet_id, unsent = scripted.next_event()
     scripted.send(packet(PUBACK << 4, packet_id))
 

@@ -2,6 +2,7 @@
 
 import socket
 import struct
+import time
 
 from tests.service.support.waiting import PATIENCE
 
@@ -62,7 +63,9 @@ class ScriptedBroker:
 
     def expect(self, wanted):
         """The body of the next packet of this type. Pings are answered on the way."""
+        deadline = time.monotonic() + PATIENCE
         while True:
+            assert time.monotonic() < deadline, f"no packet of type {wanted} came, only others"
             kind, body = self.read()
             if kind == wanted:
                 return body
