@@ -39,18 +39,7 @@ def sequential_test(
     shifts of 2.5 standard deviations. Never use it for monitoring. It is defined here for a mean
     and for a rise in variance, with `beta` equal to `alpha`.
     """
-    check_change(change, size)
-    beta = alpha if beta is None else beta
-    if not (0 < alpha < 0.5 and 0 < beta < 0.5):
-        raise ValueError("alpha and beta must lie between 0 and 0.5")
-    if rule not in ("wald", "proc1", "proc2"):
-        raise ValueError(f"rule must be wald, proc1 or proc2, not {rule!r}")
-    if rule == "proc1" and not (
-        beta == alpha and (change == "mean" or (change == "variance" and size > 1))
-    ):
-        raise ValueError("proc1 tests a mean or a rise in variance, with beta equal to alpha")
-
-    bounds = cuscore.decision_bounds(alpha, beta, "wald" if rule == "wald" else "proc2")
+    bounds = _checked_bounds(change, size, alpha, alpha if beta is None else beta, rule)
     total, previous, readings, size = 0.0, 0.0, 0, float(size)
     for z in map(float, errors):
         if not math.isfinite(z):
@@ -73,6 +62,22 @@ def sequential_test(
                 changed, readings, total, wrong if changed == (total > 0) else 1 - wrong
             )
     return SequentialResult(None, readings, total, None)
+
+
+@lru_cache(maxsize=64)
+def _checked_bounds(
+    change: Change, size: float, alpha: float, beta: float, rule: str
+) -> tuple[float, float]:
+    check_change(change, size)
+    if not (0 < alpha < 0.5 and 0 < beta < 0.5):
+        raise ValueError("alpha and beta must lie between 0 and 0.5")
+    if rule not in ("wald", "proc1", "proc2"):
+        raise ValueError(f"rule must be wald, proc1 or proc2, not {rule!r}")
+    if rule == "proc1" and not (
+        beta == alpha and (change == "mean" or (change == "variance" and size > 1))
+    ):
+        raise ValueError("proc1 tests a mean or a rise in variance, with beta equal to alpha")
+    return cuscore.decision_bounds(alpha, beta, "wald" if rule == "wald" else "proc2")
 
 
 @lru_cache(maxsize=1024)
