@@ -4,6 +4,7 @@ import math
 
 from driftbell.engine import forecaster, gauges, health, intake, lifecycle, limits, reasons, totals
 from driftbell.engine.layout import ALARM, ALARMS, CATEGORY, COUNTER, DAY, GAUGE, UNDECIDED
+from driftbell.engine.rules import LARGEST_VALUE
 from driftbell.engine.zones import local_clock
 from driftbell.kernels import Array, Record, entry_kernel, kernel
 from driftbell.stats.records import REAL, WHOLE, clear, layout
@@ -67,12 +68,12 @@ def _take_number(stream: Record, rule: Record, numbers: Array, now: Record, out:
     learning = stream.readings < stream.learned_at
     if stream.kind == COUNTER:
         now.value = totals.rate(stream.total, now.time, now.value)
-        if not abs(now.value) < 1e30:
+        if not abs(now.value) < LARGEST_VALUE:
             return
     stream.shown = now.value
     now.clock = local_clock(numbers, rule.zone, now.time)
     # A stuck sensor says nothing of what is normal.
-    if not stream.stuck.open or stream.change.open:
+    if stream.model.episode.open or stream.kind == COUNTER or not health.seems_stuck(stream, rule):
         gauges.take(stream, rule, now, learning)
     if not gauges.is_sound(stream.model):
         now.expected, now.tally.failed = math.nan, now.slot

@@ -23,15 +23,14 @@ _ODD_BLOCKS = 3  # that never count as the bulk, however short the history
 _SETTLING = 100  # readings in which the running monitors still reflect a wrong first model
 _BEYOND_RECORD = 1.1
 _BEYOND_STEP = 1.2
-_BEYOND_UNREST = 1.1
 _BEYOND_RUNNING_RECORD = 3.0
 _BEYOND_THEORY = 1.1
-_RANGE_OF_OUTLIER = 1.0
+_SKEW = 1.2  # a mean of sizes has a longer upper tail than a Gaussian
 _YOUTH = 0.05
 _SLOW = 0.9  # of theory's limit, for statistics whose successive values are much alike
 _RECORD_HALF_LIFE = 12.0  # budgets
 _LEAST_HALF_LIFE = 10_000.0
-_LONGEST_WAIT = 128.0
+_LONGEST_WAIT = 128
 
 
 @kernel
@@ -59,8 +58,11 @@ def _floor(stream: Record, rule: Record, channel: int) -> float:
     if channel < ch.CUSCORES:
         return z
     if channel == ch.UNREST:
-        spread = math.sqrt(0.36 / (2 * ch.UNREST_SPAN) + 0.32 / fc.scale_weight)
-        return float(fc.sigma * (ch.MEAN_SIZE + 1.2 * z * spread))
+        # The variance of a smoothed mean size, and of the scale that it is compared with.
+        variance = (1 - ch.MEAN_SIZE**2) / (2 * ch.UNREST_SPAN) + ch.MEAN_SIZE**2 / (
+            2 * fc.scale_weight
+        )
+        return float(fc.sigma * (ch.MEAN_SIZE + _SKEW * z * math.sqrt(variance)))
     # Student's t, since the scale is only an estimate.
     limit = z * float(fc.sigma * (1 + (z * z + 1) / (4 * fc.scale_weight)))
     if channel == ch.STEP or rule.reject_at[channel] > 0:
@@ -82,8 +84,6 @@ def _margin(model: Record, channel: int) -> float:
     margin = _BEYOND_RUNNING_RECORD if channel < ch.CUSCORES else _BEYOND_RECORD
     if channel == ch.STEP:
         margin = _BEYOND_STEP
-    if channel == ch.UNREST:
-        margin = _BEYOND_UNREST
     return float(margin * youth**_YOUTH)
 
 
@@ -97,7 +97,7 @@ def set_limits(stream: Record, rule: Record, now: Record) -> None:
         beyond = history.margin[channel] * history.record[channel]
         if channel >= ch.ABOVE_RANGE:
             # A value that one ordinary outlier could reach is not out of range.
-            limit = max(limit, beyond, _RANGE_OF_OUTLIER * monitors.limit[ch.OUTLIER])
+            limit = max(limit, beyond, monitors.limit[ch.OUTLIER])
         # Nothing is known of what is usual until a whole day has been seen.
         since = model.forecaster.started if channel >= ch.ABOVE_RANGE else monitors.baseline_since
         if channel >= ch.ABOVE_USUAL and abs(now.time - since) < DAY:
@@ -115,7 +115,7 @@ def note_peaks(model: Record) -> None:
 
 @kernel
 def commit(model: Record) -> None:
-    """Enter waiting peaks in the records. A wild one enters only when a second has come."""
+    """Enter waiting peaks in the records. A wild one enters only when another like it has come."""
     history = model.history
     for channel in range(ch.CHANNELS):
         peak = history.pending[channel]
@@ -123,8 +123,8 @@ def commit(model: Record) -> None:
         known = max(history.record[channel], history.learned[channel])
         if channel >= ch.CUSCORES and peak > ch.WILD * max(known, 4 * model.forecaster.sigma):
             earlier = history.wild[channel]
-            history.wild[channel] = max(peak, earlier)
-            peak = min(peak, earlier)
+            history.wild[channel] = peak
+            peak = min(peak, earlier) if earlier / ch.WILD < peak < earlier * ch.WILD else 0.0
         history.record[channel] = max(history.record[channel], peak)
 
 
@@ -165,7 +165,7 @@ def _lengthen_blocks(history: Record) -> None:
 def advance(stream: Record, rule: Record, now: Record) -> None:
     """Count a reading, and at the end of a block learn from it.
 
-    A peak waits a block, and for as long as its fault lasts, so that no fault raises its own limit.
+    A peak waits a block, and longer in a fault, so that no growing fault raises its own limit.
     """
     model = stream.model
     history = model.history

@@ -144,7 +144,7 @@ def note_move(fc: Record, value: float) -> None:
 
 
 @kernel
-def learn(fc: Record, rule: Record, now: Record, pace: float, cap: float, memory: float) -> None:
+def learn(fc: Record, rule: Record, now: Record, cap: float, memory: float) -> None:
     """Learn from a reading that is no outlier. Errors count as `cap` at most."""
     dlm = fc.dlm
     kalman.update(dlm, fc.error)
@@ -155,7 +155,6 @@ def learn(fc: Record, rule: Record, now: Record, pace: float, cap: float, memory
     if rule.spelled.size == 0:
         value = now.value - fc.origin
         scouts.observe(fc.scouts, CANDIDATES, value - fc.cycle, cap, max(dlm.Q, 1.0), memory)
-        routines.judge(fc.routine, value, pace, math.inf)
         return
     fc.usual_Q += (min(dlm.Q, 2 * fc.usual_Q) - fc.usual_Q) / 20
     for i in range(CORE):
@@ -171,7 +170,7 @@ def widen(fc: Record) -> None:
 
 
 @kernel
-def jump(fc: Record, now: Record, pace: float) -> None:
+def jump(fc: Record, now: Record) -> None:
     """Move the level onto a reading. The next ones show how much was a shock that dies away."""
     dlm = fc.dlm
     dlm.m[LEVEL] += fc.error
@@ -182,7 +181,6 @@ def jump(fc: Record, now: Record, pace: float) -> None:
             for j in (LEVEL, AR):
                 dlm.C[i, j] += doubt if i == j else -doubt
     scouts.anchor(fc.scouts, now.value - fc.origin - fc.cycle)
-    routines.judge(fc.routine, now.value - fc.origin, pace, math.inf)
 
 
 @kernel
@@ -194,7 +192,10 @@ def rescale(fc: Record, rule: Record, errors: Array, count: int, cap: float) -> 
     for i in range(count):
         squares += min(errors[i], cap) ** 2
     robust = (quantile(errors, count, 0.5, errors) / 0.675) ** 2
-    fc.scale = max(squares / count, robust) / fc.usual_Q
+    scale = max(squares / count, robust) / fc.usual_Q
+    for k in range(scouts.COUNT):
+        fc.scouts.loss[k] *= scale / fc.scale
+    fc.scale = scale
     fc.scale_weight = min(float(count), fc.scale_weight)
 
 

@@ -24,7 +24,7 @@ def take(stream: Record, rule: Record, now: Record, learning: bool) -> None:
     forecaster.forecast(fc, rule, now, pace)
     calibration.set_limits(stream, rule, now)
     if _is_switch(stream, now):
-        forecaster.jump(fc, now, pace)
+        forecaster.jump(fc, now)
         model.episode.outlier_side, model.habits.switched = 0, now.time
         if fc.routine.chosen == NO_ROUTINE:
             monitors.rebase(model, fc.dlm.m[LEVEL])
@@ -40,6 +40,9 @@ def take(stream: Record, rule: Record, now: Record, learning: bool) -> None:
     forecaster.note_move(fc, now.value)
     calibration.advance(stream, rule, now)
     if rule.spelled.size == 0:
+        if model.episode.outlier_side == 0:
+            missed = stream.change.open and model.episode.missed_routine
+            routines.judge(fc.routine, now.value - fc.origin, pace, missed)
         routines.learn(fc.routine, now.clock, now.value - fc.origin, pace, now.scratch)
         if fc.count % (_LEARNING_TURN if learning else _TURN) == 0:
             _choose_model(stream, now, learning)

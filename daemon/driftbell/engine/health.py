@@ -13,6 +13,7 @@ _GAP_MEMORY = 30 * DAY
 _INVALID_RUN = 5.0
 _SHORTEST_STUCK = 20.0
 _RUNS_TO_KNOW = 30
+_RUN_MEMORY = 50_000  # readings
 
 
 @kernel
@@ -118,24 +119,48 @@ def watch_stuck(stream: Record, rule: Record, now: Record, learning: bool) -> No
     """Compare the run of equal values with the stream's own. Call it before `intake.remember`."""
     health, alarm, previous = stream.health, stream.stuck, stream.intake.value
     if stream.readings == 0 or now.value != previous:
-        run = float(health.run)
-        fading = math.exp(-run / 50_000)
-        health.rest_run *= fading
-        # A long run excuses others at the same value, like no sun at night, but hardly elsewhere.
-        if run > health.rest_run:
-            health.rest_run, health.rest_value = run, previous
-        if alarm.open:
-            alarm.size, run = run, min(run, 1.5 * health.longest_run)
-        health.longest_run = max(health.longest_run * fading, run)
+        alarm.size = health.run
+        _learn_run(health, previous, alarm.open)
         health.runs += 1
         health.run, health.run_time, health.run_row = 1, now.time, now.row
         lifecycle.resolve(alarm)
         return
     health.run += 1
-    if learning or not rule.watch_stuck or health.runs < _RUNS_TO_KNOW or alarm.open:
-        return
-    usual = max(health.longest_run, health.rest_run if now.value == health.rest_value else 0.0)
-    if health.run > max(_SHORTEST_STUCK, 4 * usual):
+    usual = _usual_run(stream, rule)
+    if not (learning or alarm.open) and health.run > max(_SHORTEST_STUCK, 4 * usual):
         lifecycle.sound(alarm, stream.readings, now.time, lifecycle.STUCK, False)
         alarm.onset, alarm.onset_row = health.run_time, health.run_row
         alarm.size, alarm.reference = health.run, usual
+
+
+@kernel
+def _learn_run(health: Record, value: float, alarmed: bool) -> None:
+    """The longest run excuses others only at its own value, like no sun at night."""
+    run, fading = float(health.run), math.exp(-health.run / _RUN_MEMORY)
+    health.rest_run *= fading
+    health.longest_run *= fading
+    if value == health.rest_value:
+        health.rest_run = max(health.rest_run, run)
+        return
+    elsewhere = min(run, health.rest_run)
+    if run > health.rest_run:
+        health.rest_run, health.rest_value = run, value
+    if alarmed:  # A fault that repeats must keep warning.
+        elsewhere = min(elsewhere, 1.5 * health.longest_run)
+    health.longest_run = max(health.longest_run, elsewhere)
+
+
+@kernel
+def _usual_run(stream: Record, rule: Record) -> float:
+    """The longest usual run of the latest value. Infinite while that is unknown or unwatched."""
+    health = stream.health
+    if not rule.watch_stuck or health.runs < _RUNS_TO_KNOW:
+        return math.inf
+    at_rest = stream.intake.value == health.rest_value
+    return float(max(health.longest_run, health.rest_run if at_rest else 0.0))
+
+
+@kernel
+def seems_stuck(stream: Record, rule: Record) -> bool:
+    """True some time before the alarm, so that the model does not take the run for a step."""
+    return bool(stream.health.run > 2 + 2 * _usual_run(stream, rule))

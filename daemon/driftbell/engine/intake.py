@@ -9,6 +9,7 @@ from driftbell.stats.signatures import WINDOW
 
 _ECHO_SECONDS = 2.0
 _ECHO_OF_PACE = 0.1
+_SLOWEST_BURST = 0.5  # At a faster pace, gaps say more about the network than the sensor.
 _PACE_MEMORY = 100
 _FIRST_GAPS = 8
 # Late readings in a row that show a clock set back: arriving at their own pace, or in a burst.
@@ -28,7 +29,9 @@ def admit(stream: Record, now: Record, stamped: bool) -> int:
     if now.value == intake.value:
         if gap == 0 and stamped:
             return DUPLICATE
-        if 0 <= gap < min(_ECHO_SECONDS, _ECHO_OF_PACE * intake.pace):
+        if intake.pace >= _SLOWEST_BURST and 0 <= gap < min(
+            _ECHO_SECONDS, _ECHO_OF_PACE * intake.pace
+        ):
             return ECHO
     return TAKEN
 

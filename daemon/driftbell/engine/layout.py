@@ -60,6 +60,7 @@ ROUTINE = layout(
     judged=(WHOLE, ROUTINES),
     level=(REAL, (ROUTINES, JUDGES)),
     loss=(REAL, (ROUTINES, JUDGES)),
+    error=(REAL, JUDGES),  # the chosen routine's latest
 )
 
 FIRST_READINGS = 15

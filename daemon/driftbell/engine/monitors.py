@@ -10,18 +10,22 @@ from driftbell.engine.layout import DAY
 from driftbell.kernels import Record, kernel
 from driftbell.stats import cuscore
 from driftbell.stats.kalman import AR, LEVEL
-from driftbell.stats.signatures import LEVEL_SHIFT, trace
+from driftbell.stats.signatures import LEVEL_SHIFT, WINDOW, trace
 
 # Single large errors are the outlier channel's job. Clipped, the running monitors need persistence.
-_CLIP = 3.5
-_REBASED = 4.0
+_CLIP = 3.0
+_REBASED = 4  # the weight, in readings, of a level that has just become the usual one
 _DEPARTURE_READINGS = 8.0
-_UNREST_CLIP = 1.0
 _DEPARTURE_TIME = 3600.0
 _BASELINE_READINGS = 300.0
-_BASELINE_TIME = 259200.0
+_BASELINE_TIME = 3 * DAY
 _CENTRE_READINGS = 3000.0
 _CENTRE_TIME = 14 * DAY
+
+
+@kernel
+def is_past(monitors: Record, channel: int) -> bool:
+    return bool(monitors.statistic[channel] > monitors.limit[channel])
 
 
 @kernel
@@ -89,8 +93,8 @@ def _move_centre(model: Record, move: float) -> None:
     """The range is measured from its centre, but its ends stay where they are."""
     history = model.history
     model.monitors.centre += move
-    for channel, sign in ((ch.ABOVE_RANGE, -1), (ch.BELOW_RANGE, 1)):
-        history.record[channel] = max(history.record[channel] + sign * move, 0.0)
+    history.record[ch.ABOVE_RANGE] = max(history.record[ch.ABOVE_RANGE] - move, 0.0)
+    history.record[ch.BELOW_RANGE] = max(history.record[ch.BELOW_RANGE] + move, 0.0)
 
 
 @kernel
@@ -128,10 +132,12 @@ def _observe_slow(stream: Record, now: Record) -> None:
 def observe(stream: Record, rule: Record, now: Record) -> None:
     fc = stream.model.forecaster
     error = fc.error * fc.sigma / fc.deviation  # as if it had come at the usual pace
+    at = stream.readings % WINDOW
+    stream.recent.error[at] = stream.recent.unmended[at] = error
     statistic, limit = stream.model.monitors.statistic, stream.model.monitors.limit
     statistic[ch.OUTLIER] = abs(error)
     # On a bursty feed, clipped errors make every burst look alike. Their mean size does not.
-    size = min(abs(error), _UNREST_CLIP * limit[ch.OUTLIER])
+    size = min(abs(error), limit[ch.OUTLIER])
     statistic[ch.UNREST] += (size - statistic[ch.UNREST]) / ch.UNREST_SPAN
     _observe_cuscores(stream, rule, now)
     _observe_step(stream.model, error, now)
@@ -158,7 +164,7 @@ def rebase(model: Record, level: float) -> None:
     """Take a level, less its routine, as the usual one."""
     monitors = model.monitors
     monitors.baseline, monitors.departure = level, 0.0
-    monitors.baseline_count = min(monitors.baseline_count, int(_REBASED))
+    monitors.baseline_count = min(monitors.baseline_count, _REBASED)
 
 
 @kernel

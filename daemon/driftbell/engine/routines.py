@@ -57,19 +57,26 @@ def look_up(routine: Record, clock: float, pace: float) -> float:
 
 
 @kernel
-def judge(routine: Record, value: float, pace: float, cap: float) -> None:
-    """Score every routine on a reading. One that is not yet known scores as the chosen one."""
+def judge(routine: Record, value: float, pace: float, missed: bool) -> None:
+    """Score every routine on a reading. One that is not yet known scores as the chosen one.
+
+    A routine that is `missed` loses nothing to the plainer ones: that is the fault's doing.
+    """
     known = _known(routine)
     memory = max(_JUDGING_TIME / max(pace, 1e-3), _JUDGING_READINGS)
     rate = 1 / min(routine.judged[NO_ROUTINE] + 1, memory)
-    for which in range(known):
+    for which in range(known - 1, -1, -1):
         rest = value - routine.value[which]
         for j in range(JUDGES):
             if routine.judged[which] == 0:
                 routine.level[which, j] = rest
             error = rest - routine.level[which, j]
             routine.level[which, j] += _GAINS[j] * error
-            routine.loss[which, j] += rate * (min(error * error, cap**2) - routine.loss[which, j])
+            if missed and which < routine.chosen:
+                error = routine.error[j]
+            elif which == routine.chosen:
+                routine.error[j] = error
+            routine.loss[which, j] += rate * (error * error - routine.loss[which, j])
         routine.judged[which] += 1
     for which in range(known, ROUTINES):
         for j in range(JUDGES):

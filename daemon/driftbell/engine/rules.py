@@ -62,13 +62,13 @@ class RuleTable:
     def __init__(self) -> None:
         self.records = np.zeros(0, RULE)
         self.numbers = np.zeros(0)
-        self.settings: list[StreamSettings] = []
+        self._settings: list[StreamSettings] = []  # kept alive, so that their ids stay theirs
         self._positions: dict[int, int] = {}
 
     def position(self, settings: StreamSettings) -> int:
         if id(settings) not in self._positions:
-            self._positions[id(settings)] = len(self.settings)
-            self.settings.append(settings)
+            self._positions[id(settings)] = len(self._settings)
+            self._settings.append(settings)
             self.records = np.append(self.records, np.zeros(1, RULE)).astype(RULE)
             self._fill(self.records[-1], settings)
         return self._positions[id(settings)]
@@ -108,7 +108,9 @@ def model_fingerprint(settings: StreamSettings) -> str:
     """Equal for settings under which what a stream has learned keeps its meaning."""
     model = settings.model
     spelled = model.model_dump_json(exclude_defaults=True) if isinstance(model, Model) else ""
-    return hashlib.blake2b(spelled.encode(), digest_size=8).hexdigest()
+    return hashlib.blake2b(
+        f"{spelled} {settings.timezone or 'UTC'}".encode(), digest_size=8
+    ).hexdigest()
 
 
 def _kind(settings: StreamSettings) -> int:

@@ -1,6 +1,6 @@
 """Incremental snapshots that are consistent without stopping the engine."""
 
-from collections.abc import Callable
+from driftbell.engine.streams import StreamTable
 
 
 class Snapshot:
@@ -18,7 +18,7 @@ class Snapshot:
         """Up to `count` more streams, or none when all have been taken."""
         while self._waiting and len(self._copies) < count:
             name = self._waiting.pop()
-            self._copies.append((name, self._changes.save_stream(name)))
+            self._copies.append((name, self._changes.table.save(name)))
         taken = self._copies[-count:]
         del self._copies[-count:]
         return taken
@@ -27,21 +27,20 @@ class Snapshot:
         """Leave all that this snapshot held to the next one."""
         self._waiting.clear()
         self._copies.clear()
-        changes = self._changes
-        changes.changed |= self._names - changes.removed
-        changes.removed |= set(self.removed) - changes.changed
+        self._changes.changed |= self._names
+        self._changes.removed.update(self.removed)
 
     def preserve(self, names: set[str]) -> None:
         for name in self._waiting & names:
-            self._copies.append((name, self._changes.save_stream(name)))
+            self._copies.append((name, self._changes.table.save(name)))
             self._waiting.remove(name)
 
 
 class Changes:
     """Which streams have changed or gone since the last snapshot."""
 
-    def __init__(self, save_stream: Callable[[str], bytes]) -> None:
-        self.save_stream = save_stream
+    def __init__(self, table: StreamTable) -> None:
+        self.table = table
         self.changed: set[str] = set()
         self.removed: set[str] = set()
         self._snapshot: Snapshot | None = None
@@ -50,14 +49,15 @@ class Changes:
         if self._snapshot:
             self._snapshot.preserve(names)
         self.changed |= names
-        if self.removed:
-            self.removed -= names
 
-    def note_removal(self, name: str) -> None:
-        self.changed.discard(name)
-        self.removed.add(name)
+    def drop_unknown(self) -> None:
+        """Keep the names of refused readings from piling up."""
+        if len(self.changed) > 2 * len(self.table) + 1000:
+            self.changed.intersection_update(self.table.by_name)
 
     def snapshot(self, clock: bytes) -> Snapshot:
+        self.changed.intersection_update(self.table.by_name)
+        self.removed = {name for name in self.removed if name not in self.table.by_name}
         self._snapshot = Snapshot(self, clock, self.changed)
         self.changed, self.removed = set(), set()
         return self._snapshot

@@ -71,7 +71,7 @@ def _expected(records: Array) -> Array:
     return np.where(has_forecast(records), records["model"]["forecaster"]["expected"], np.nan)
 
 
-def gauges(table: StreamTable, rules: Array) -> Gauges:
+def gauges(table: StreamTable) -> Gauges:
     records = table.used
     speaking = ~records["silent"]["open"]
     expected = np.where(speaking, _expected(records), np.nan)
@@ -79,7 +79,9 @@ def gauges(table: StreamTable, rules: Array) -> Gauges:
     watched = records["model"]["monitors"]
     with np.errstate(invalid="ignore", divide="ignore"):
         shares = np.maximum(watched["statistic"], 0) / watched["limit"]
-    shares[(rules["enabled"][records["rule"]] == 0) | np.isnan(expected)[:, None]] = np.nan
+    shares[(table.rules.records["enabled"][records["rule"]] == 0) | np.isnan(expected)[:, None]] = (
+        np.nan
+    )
     by_monitor = [np.fmax.reduce(shares[:, group], axis=1) for group in channels.MONITORS.values()]
     return Gauges(
         streams=[stream.name for stream in table.by_slot],

@@ -11,7 +11,7 @@ from driftbell.stats.order import quantile
 from driftbell.stats.records import REAL, WHOLE, layout
 
 HARMONICS = 4
-_PARTS = 24
+_PARTS = 25  # odd, so that their median is one of them
 _NEIGHBOURS = 3
 _AGREEMENT = 2.0
 _MEMORY = 5.0  # cycles
@@ -110,7 +110,9 @@ def _visit(
     difference = value - tracker.offset - usual[index]
     compared = max(tracker.filled - slots, 0) + 1
     bound = _ODD * tracker.spread if compared > 10 and tracker.spread > 0 else math.inf
-    tracker.spread += (min(abs(difference), bound) - tracker.spread) / min(compared, slots)
+    # Odd slots count for little, or an odd day would soon pass for a usual one.
+    size = abs(difference) if abs(difference) <= bound else bound / 2
+    tracker.spread += (size - tracker.spread) / min(compared, slots)
     if slot == tracker.slot:
         change = min(abs(difference - tracker.difference), bound)
         visits = min(tracker.visits + 1, slots)
@@ -119,6 +121,7 @@ def _visit(
     side = _WAS_HIGH if difference > 0 else _WAS_LOW
     if abs(difference) <= bound:
         rate = 1 / min(max(tracker.filled // slots, 1) + 1, _MEMORY)
+        difference = math.copysign(min(size, bound / 2), difference)
     elif last_visit[index] == side:
         rate = 1.0
     else:

@@ -8,6 +8,7 @@ MIDDLE, UPPER = 0.5, 0.9  # the quantiles that are used; anything rarer does not
 MIDDLE_BLOCKS = -1 / math.log(MIDDLE)  # mean blocks between passes of each
 UPPER_BLOCKS = -1 / math.log(UPPER)
 _SPAN = math.log(UPPER_BLOCKS / MIDDLE_BLOCKS)
+_CAUTION = 1.25  # The bulk of a heavy tail looks lighter than its far end.
 
 
 @kernel
@@ -19,7 +20,7 @@ def extrapolate(middle: float, upper: float, light_ratio: float, blocks: float) 
     """
     if upper <= middle:
         return upper
-    index = math.log(upper / max(middle, 1e-3 * upper) / light_ratio) / _SPAN
+    index = math.log(upper / max(middle, 1e-3 * upper) / light_ratio) / _SPAN * _CAUTION
     index = min(max(index, 1e-6), 1.0)
     beyond = math.expm1(index * math.log(max(blocks / UPPER_BLOCKS, 1.0)))
     return upper + (upper - middle) * beyond / -math.expm1(-index * _SPAN)

@@ -1,0 +1,123 @@
+"""Turns readings into the lines of a batch, and creates streams on first sight."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from driftbell.engine import batch
+from driftbell.engine.streams import Stream, StreamTable
+from driftbell.kernels import Array
+from driftbell.names import split_stream
+from driftbell.readings import Columns, Reading
+
+# Times that can be written as dates in any zone: the years 2 to 9998.
+EARLIEST, LATEST = -62_104_060_800.0, 253_370_764_800.0
+_REFUSED, _ONE_BY_ONE = -1, -2
+
+
+class Encoder:
+    def __init__(self, table: StreamTable) -> None:
+        self._table = table
+        self.refused: Counter[str] = Counter()
+
+    def from_readings(self, readings: Sequence[Reading], rows: Sequence[int] | None) -> Array:
+        known = self._table.by_name
+        lines: list[float] = []
+        for n, reading in enumerate(readings):
+            received = reading.time if reading.received is None else reading.received
+            time = received if reading.time is None else reading.time
+            if not (
+                time is not None
+                and received is not None
+                and EARLIEST < time < LATEST
+                and EARLIEST < received < LATEST
+            ):
+                self.refused["bad_time"] += 1
+                continue
+            stream, value = known.get(reading.stream), reading.value
+            if stream and stream.is_numeric and type(value) is float and value == value:
+                slot, marks = stream.slot, 0
+            else:
+                slot, value, marks = self._encode(reading.stream, value)
+            if slot != _REFUSED:
+                marks |= batch.RETAINED * reading.retained
+                marks |= batch.STAMPED * (reading.time is not None)
+                lines += (slot, time, received, value, -1 if rows is None else rows[n], marks)
+        return np.array(lines, dtype=float).reshape(-1, batch.COLUMNS)
+
+    def from_columns(self, columns: Columns) -> Array:
+        index, time = columns.stream_index, columns.time
+        words = np.full(len(index), -1) if columns.word_index is None else columns.word_index
+        present = (words >= 0) | ~np.isnan(columns.value)
+        timely = (time > EARLIEST) & (time < LATEST)
+        self.refused["bad_time"] += int((present & ~timely).sum())
+        present &= timely
+        marks = np.full(len(index), batch.STAMPED)
+        lines = np.column_stack([index, time, time, columns.value, columns.row, marks])
+        lines, index, words = lines[present].astype(float), index[present], words[present]
+
+        # A stream that holds only numbers needs one look. Others need one for each reading.
+        slots = np.full(len(columns.streams), _REFUSED)
+        worded = set(index[words >= 0].tolist())
+        seen, first, counts = np.unique(index, return_index=True, return_counts=True)
+        for n in np.argsort(first):
+            if stream := self._find(columns.streams[seen[n]], int(counts[n])):
+                plain = seen[n] not in worded and _takes_numbers(stream)
+                slots[seen[n]] = stream.slot if plain else _ONE_BY_ONE
+        lines[:, batch.SLOT] = slots[index]
+        for n in np.flatnonzero(slots[index] == _ONE_BY_ONE):
+            value = columns.words[words[n]] if words[n] >= 0 else lines[n, batch.VALUE]
+            slot, number, mark = self._encode(columns.streams[index[n]], value)
+            lines[n, batch.SLOT], lines[n, batch.VALUE] = slot, number
+            lines[n, batch.MARKS] += mark
+        return lines[lines[:, batch.SLOT] != _REFUSED]
+
+    def _find(self, name: str, readings: int) -> Stream | None:
+        table = self._table
+        if name in table.by_name:
+            return table.by_name[name]
+        if len(table) >= table.config.capacity.streams:
+            self.refused["too_many_streams"] += readings
+        elif match := table.config.match(*split_stream(name)):
+            return table.add(name, match)
+        else:
+            self.refused["no_rule"] += readings
+        return None
+
+    def _refuse(self, reason: str) -> tuple[int, float, int]:
+        self.refused[reason] += 1
+        return _REFUSED, 0.0, 0
+
+    def _encode(self, name: str, value: float | str) -> tuple[int, float, int]:
+        """A reading's slot, number and mark."""
+        if isinstance(value, bool):
+            value = str(value).lower()
+        if not isinstance(value, str) and math.isnan(value):
+            return self._refuse("not_a_number")
+        if (stream := self._find(name, 1)) is None:
+            return _REFUSED, 0.0, 0
+        if not isinstance(value, str):
+            if _takes_numbers(stream) or value in stream.settings.invalid:
+                return stream.slot, float(value), 0
+            value = f"{value:.15g}"
+        if value in stream.settings.invalid:
+            return stream.slot, stream.error_words.index(value), batch.ERROR_WORD
+        if stream.is_numeric or stream.settings.kind in ("gauge", "counter"):
+            return self._refuse("not_a_number")
+        words = stream.words
+        if value not in words and len(words) >= self._table.config.capacity.categories:
+            return self._refuse("too_many_categories")
+        return stream.slot, words.setdefault(value, len(words)), batch.WORD
+
+
+def _takes_numbers(stream: Stream) -> bool:
+    """Settle that a stream is numeric, unless it is known to be a category.
+
+    One word before the first number is a start-up message, such as "init".
+    """
+    kind = stream.settings.kind
+    if kind != "category" and (kind != "auto" or len(stream.words) <= 1):
+        stream.is_numeric = True
+    return stream.is_numeric
