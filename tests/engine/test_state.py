@@ -1,0 +1,169 @@
+"""Events are a function of each stream's inputs, and state is data."""
+
+import hashlib
+import struct
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from driftbell import Engine, Reading
+from driftbell.config.root import Config
+from driftbell.engine import serial
+from driftbell.engine.layout import STREAM as LAYOUT
+from driftbell.errors import NewerStateError, StateError
+from tests.engine.feeds import (
+    DAY,
+    START,
+    STREAM,
+    config_with,
+    engine_with,
+    feed,
+    noise,
+    with_fault,
+)
+
+SETTINGS = {"invalid": [-127], "limits": {"high": 40}, "timezone": "Europe/Madrid"}
+COUNT = 900
+
+
+def eventful(name, seed):
+    """Three days with a routine, a step, a freeze, error codes, a gap and late readings."""
+    rng = np.random.default_rng(seed)
+    values = 5 * np.sin(np.arange(COUNT) / 144 * np.pi) + rng.standard_t(4, COUNT)
+    values[rng.integers(320, 500) :] += 45
+    values[600:640], values[700:708] = values[600], -127
+    times = START + 300 * np.arange(COUNT) + 9000 * (np.arange(COUNT) > 800)
+    stamps = times - 1000 * (rng.random(COUNT) < 0.01)
+    return [
+        Reading(name, *r) for r in zip(*(x.tolist() for x in (values, stamps, times)), strict=True)
+    ]
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 2**32))
+def test_events_depend_on_no_batching_interleaving_looking_or_restoring(seed):
+    rng = np.random.default_rng(seed)
+    feeds = {name: eventful(name, seed + n) for n, name in enumerate("abc")}
+    feeds["d"] = [Reading("d", "xyz"[n % 3], START + 300 * n) for n in range(COUNT)]
+    alone = {name: engine_with(**SETTINGS).process(readings) for name, readings in feeds.items()}
+
+    waiting = {name: iter(readings) for name, readings in feeds.items()}
+    mixed = [next(waiting[name]) for name in rng.permutation(np.repeat(list(feeds), COUNT))]
+    cuts = np.sort(rng.integers(0, len(mixed), 40))
+    engine, events = engine_with(**SETTINGS), []
+    for start, stop in zip([0, *cuts], [*cuts, len(mixed)], strict=True):
+        events += engine.process(mixed[start:stop])
+        state = engine.save()
+        engine.gauges(), engine.statuses(), engine.forecast("a", START + 9 * DAY)
+        assert engine.save() == state
+        if rng.random() < 0.5:
+            engine = engine_with(**SETTINGS)
+            assert engine.restore(state) == []
+
+    assert {"silent", "stuck", "invalid", "limit"} < {event.kind for event in alone["a"]}
+    for name, expected in alone.items():
+        assert [event for event in events if event.stream == name] == expected
+
+
+def test_columns_and_readings_give_the_same_events():
+    values = with_fault(1, np.full(200, 9.0))
+    readings = [Reading(STREAM, v, START + 60 * n) for n, v in enumerate(values.tolist())]
+    events = engine_with().process(readings, range(len(readings)))
+    assert events == feed(engine_with(), values) != []
+
+
+def test_a_flood_of_events_in_one_batch_loses_none():
+    engine = engine_with(limits={"high": 1})
+    assert len(engine.process([Reading(f"s{n}", 2.0, START) for n in range(1000)])) == 1000
+
+
+def test_a_snapshot_holds_the_instant_it_began_however_the_engine_moves_on():
+    engine = engine_with()
+    engine.process([Reading(name, 1.0, START) for name in "abcd"])
+    at_the_instant = engine.save()
+    snapshot = engine.snapshot()
+    blobs = snapshot.take(1)
+    engine.process([Reading(name, 2.0, START + 60) for name in "abe"])
+    engine.forget("c", START + 60)
+    while more := snapshot.take(2):
+        blobs += more
+
+    restored = engine_with()
+    restored.restore_clock(snapshot.clock)
+    for _, blob in blobs:
+        restored.restore_stream(blob)
+    assert restored.save() == at_the_instant
+
+    engine.snapshot().abandon()
+    following = engine.snapshot()
+    assert (sorted(name for name, _ in following.take(9)), following.removed) == (
+        list("abe"),
+        ["c"],
+    )
+    assert engine.snapshot().take(9) == []
+
+
+def test_damaged_and_newer_state_is_refused():
+    engine = engine_with()
+    feed(engine, noise(1, 50))
+    state = engine.save()
+    flipped = state[:500] + bytes([state[500] ^ 1]) + state[501:]
+    for damaged in (b"", b"junk" * 9, state[:-1], flipped):
+        with pytest.raises(StateError):
+            Engine().restore(damaged)
+    with pytest.raises(NewerStateError):
+        Engine().restore(state[:4] + struct.pack("<H", serial.VERSION + 1) + state[6:])
+
+
+def test_the_layout_changes_only_with_the_format_version():
+    digest = hashlib.sha256(repr(LAYOUT.descr).encode()).hexdigest()[:16]
+    assert (serial.VERSION, digest) == (1, "270304842f036532"), (
+        "add a version and a migration in serial.py"
+    )
+    assert LAYOUT.itemsize <= 40_000
+
+
+def in_alarm():
+    engine = engine_with()
+    (firing,) = feed(engine, with_fault(1, [30.0], healthy=500))
+    return engine, firing
+
+
+def test_a_new_config_keeps_what_was_learned_unless_the_model_changes():
+    engine, firing = in_alarm()
+    assert engine.reconfigure(config_with(min_change=2, labels={"a": "b"}), START + DAY) == []
+    assert (engine.statuses()[0].state, engine.statuses()[0].labels) == ("alarm", {"a": "b"})
+    (resolved,) = engine.reconfigure(config_with(model={"V": 1}), START + DAY)
+    assert (resolved.id, resolved.status) == (firing.id, "resolved")
+    assert engine.statuses()[0].state == "learning"
+
+
+def test_a_stream_that_no_rule_matches_any_more_is_dropped_with_its_alarm_resolved():
+    elsewhere = Config.model_validate({"streams": [{"topic": "other/#"}]})
+    (engine, firing), restored = in_alarm(), Engine(elsewhere)
+    for resolved in (*restored.restore(engine.save()), *engine.reconfigure(elsewhere, START + DAY)):
+        assert (resolved.id, resolved.status) == (firing.id, "resolved")
+    assert len(engine) == len(restored) == 0
+
+
+def test_idle_streams_are_listed_for_retirement_by_listening_time():
+    engine = engine_with()
+    engine.process([Reading("old", 1.0, START), Reading("new", 1.0, START + 50 * DAY)])
+    engine.process([Reading("ghost", 1.0, received=START + 50 * DAY, retained=True)])
+    assert engine.idle_streams(START + 91 * DAY) == ["old"]
+    engine.excuse(2 * DAY)
+    assert engine.idle_streams(START + 91 * DAY) == []
+
+
+def test_a_numerical_failure_resets_that_stream_alone():
+    engine = engine_with()
+    engine.process([r for name in "ab" for r in eventful(name, 1)[:310]])
+    engine._table.records["model"]["forecaster"]["dlm"]["C"][0] = np.nan
+    engine.process([r for name in "ab" for r in eventful(name, 1)[310:319]])
+    assert engine.take_resets() == ["a"]
+    assert [(s.state, s.readings > 300) for s in engine.statuses()] == [
+        ("learning", True),
+        ("watching", True),
+    ]
