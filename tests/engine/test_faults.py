@@ -2,6 +2,7 @@
 
 import json
 from datetime import timedelta
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -125,7 +126,7 @@ def test_severity_never_falls_and_updates_are_news():
     assert sum(len(life) > 2 for life in lives) >= 5
     for life in lives:
         assert [event.revision for event in life] == list(range(len(life)))
-        for before, after in zip(life, life[1:], strict=False):
+        for before, after in pairwise(life):
             assert (before.severity, after.severity) != ("critical", "warning")
             if after.status == "updated":
                 assert (before.kind, before.severity) != (after.kind, after.severity)
