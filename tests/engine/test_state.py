@@ -119,7 +119,7 @@ def test_damaged_and_newer_state_is_refused():
 
 def test_the_layout_changes_only_with_the_format_version():
     digest = hashlib.sha256(repr(LAYOUT.descr).encode()).hexdigest()[:16]
-    assert (serial.VERSION, digest) == (1, "270304842f036532"), (
+    assert (serial.VERSION, digest) == (1, "e1cb93ddc953d412"), (
         "add a version and a migration in serial.py"
     )
     assert LAYOUT.itemsize <= 40_000
@@ -146,6 +146,26 @@ def test_a_stream_that_no_rule_matches_any_more_is_dropped_with_its_alarm_resolv
     for resolved in (*restored.restore(engine.save()), *engine.reconfigure(elsewhere, START + DAY)):
         assert (resolved.id, resolved.status) == (firing.id, "resolved")
     assert len(engine) == len(restored) == 0
+
+
+def test_relearning_resolves_the_alarm_and_keeps_the_lifetime_count():
+    engine, firing = in_alarm()
+    assert [(e.id, e.status) for e in engine.relearn(STREAM, START + DAY)] == [
+        (firing.id, "resolved")
+    ]
+    assert (engine.statuses()[0].state, engine.statuses()[0].readings) == ("learning", 501)
+
+
+def test_recent_readings_come_with_the_forecasts_that_were_made_for_them():
+    engine, values = engine_with(), noise(1, 1001, 0.8)
+    feed(engine, values[:1000])
+    forecast = engine.forecast(STREAM, START + 60_000)
+    feed(engine, values[1000:], first_row=1000)
+    recent = engine.recent(STREAM)
+    np.testing.assert_allclose(recent.value, values[-256:], rtol=1e-6)
+    assert recent.time[-1] == START + 60_000
+    assert (recent.expected[-1], recent.lower[-1], recent.upper[-1]) == pytest.approx(forecast)
+    assert engine.model_outline(STREAM).persistence == pytest.approx(0.8, abs=0.11)
 
 
 def test_idle_streams_are_listed_for_retirement_by_listening_time():

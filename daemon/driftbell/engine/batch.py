@@ -8,6 +8,7 @@ from driftbell.engine.rules import LARGEST_VALUE
 from driftbell.engine.zones import local_clock
 from driftbell.kernels import Array, Record, entry_kernel, kernel
 from driftbell.stats.records import REAL, WHOLE, clear, layout
+from driftbell.stats.signatures import WINDOW
 
 # A batch has a line for each reading, with these columns.
 SLOT, TIME, RECEIVED, VALUE, ROW, MARKS = range(6)
@@ -68,6 +69,7 @@ def _take_number(stream: Record, rule: Record, numbers: Array, now: Record, out:
     learning = stream.readings < stream.learned_at
     if stream.kind == COUNTER:
         now.value = totals.rate(stream.total, now.time, now.value)
+        stream.recent.value[stream.readings % WINDOW] = now.value
         if not abs(now.value) < LARGEST_VALUE:
             return
     stream.shown = now.value

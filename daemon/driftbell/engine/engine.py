@@ -7,7 +7,7 @@ import numpy as np
 
 from driftbell.alarms import Alarm
 from driftbell.config.root import Config, Match
-from driftbell.engine import batch, serial, status
+from driftbell.engine import batch, history, serial, status
 from driftbell.engine.encoding import LATEST, Encoder
 from driftbell.engine.events import to_alarm
 from driftbell.engine.reasons import DROP_REASONS
@@ -80,6 +80,11 @@ class Engine:
         self._changes.removed.add(stream)
         return alarms
 
+    def relearn(self, stream: str, now: float) -> list[Alarm]:
+        """Learn a stream's values afresh, and resolve its alarms about them."""
+        known = self._table.by_name.get(stream)
+        return self._instruct(known, batch.RELEARN, now) if known else []
+
     def reconfigure(self, config: Config, now: float) -> list[Alarm]:
         """Apply a new config. Streams keep what they learned unless their model has changed."""
         table = self._table
@@ -125,6 +130,14 @@ class Engine:
 
     def gauges(self) -> status.Gauges:
         return status.gauges(self._table)
+
+    def recent(self, stream: str) -> history.Recent | None:
+        known = self._table.by_name.get(stream)
+        return history.recent(self._table.records[known.slot]) if known else None
+
+    def model_outline(self, stream: str) -> history.Outline | None:
+        known = self._table.by_name.get(stream)
+        return history.outline(self._table.records[known.slot]) if known else None
 
     def forecast(self, stream: str, time: float) -> status.Forecast | None:
         """The forecast for any time after a stream's last reading. None if it has none yet."""

@@ -7,6 +7,7 @@ from driftbell.engine import channels as ch
 from driftbell.engine.layout import DAY, FIRST_READINGS, NO_ROUTINE
 from driftbell.kernels import Record, kernel
 from driftbell.stats.kalman import LEVEL
+from driftbell.stats.signatures import WINDOW
 
 _LEARNING_TURN, _TURN = 8, 32  # readings between choices of the model
 _SAME_LEVEL = 0.15  # of the move that led there
@@ -22,6 +23,8 @@ def take(stream: Record, rule: Record, now: Record, learning: bool) -> None:
         model.monitors.baseline_since, model.monitors.baseline_count = now.time, 1
         return
     forecaster.forecast(fc, rule, now, pace)
+    at = stream.readings % WINDOW
+    stream.recent.expected[at], stream.recent.deviation[at] = fc.expected, fc.deviation
     calibration.set_limits(stream, rule, now)
     if _is_switch(stream, now):
         forecaster.jump(fc, now)

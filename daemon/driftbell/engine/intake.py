@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from driftbell.engine.layout import COUNTER
 from driftbell.engine.reasons import DUPLICATE, ECHO, LATE, TAKEN
 from driftbell.kernels import Array, Record, kernel
 from driftbell.stats.order import quantile
@@ -40,7 +41,8 @@ def admit(stream: Record, now: Record, stamped: bool) -> int:
 def _admit_late(stream: Record, now: Record) -> int:
     intake, recent = stream.intake, stream.recent
     for i in range(min(stream.readings, WINDOW)):
-        if recent.time[i] == now.time and recent.value[i] == np.float32(now.value):
+        same_value = stream.kind == COUNTER or recent.value[i] == np.float32(now.value)
+        if recent.time[i] == now.time and same_value:
             return DUPLICATE
     if intake.late_run == 0 or now.time < intake.late_time:
         intake.late_run = 0
@@ -68,6 +70,7 @@ def remember(stream: Record, now: Record) -> None:
     at = stream.readings % WINDOW
     recent.time[at], recent.value[at], recent.row[at] = now.time, now.value, now.row
     recent.error[at] = recent.unmended[at] = 0.0
+    recent.expected[at] = recent.deviation[at] = np.nan
     if stream.readings > 0:
         gap = gap_since(intake.time, now.time, intake.pace)
         intake.gaps += 1

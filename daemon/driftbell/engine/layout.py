@@ -15,8 +15,10 @@ UNDECIDED, GAUGE, COUNTER, CATEGORY = range(4)
 RECENT = layout(
     time=(REAL, WINDOW),
     row=("<i4", WINDOW),
-    value=(SINGLE, WINDOW),
-    error=(SINGLE, WINDOW),
+    value=(SINGLE, WINDOW),  # for a counter, its rate
+    expected=(SINGLE, WINDOW),  # NaN where there was no forecast
+    deviation=(SINGLE, WINDOW),
+    error=(SINGLE, WINDOW),  # as if it had come at the usual pace
     unmended=(SINGLE, WINDOW),  # the error had the filter not been re-anchored
 )
 
