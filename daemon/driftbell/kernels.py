@@ -2,7 +2,8 @@
 
 Numba checks only a function's own file for changes, not the files of the functions that it calls.
 So the cache folder is named after all kernel sources together. It lies outside the package, which
-lets a read-only install cache too.
+lets a read-only install cache too. Each sub-package of `stats` has a folder of its own, so that
+neither it nor the engine is compiled again for a change to the other.
 """
 
 import hashlib
@@ -22,7 +23,7 @@ Array: TypeAlias = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
-# Kernels allocate nothing, so they need no reference counting.
+# The engine's kernels allocate nothing, so they need no reference counting.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
@@ -35,13 +36,22 @@ def kernel(function: _Function) -> _Function:
 
 def entry_kernel(function: _Function) -> _Function:
     """Compile and cache a function that Python calls."""
+    return _cached(function, cache_folder(), _OPTIONS)
+
+
+def fitting_kernel(function: _Function) -> _Function:
+    """Compile and cache a function of a sub-package of `stats`. It may allocate arrays."""
+    method = function.__module__.split(".")[2]
+    return _cached(function, cache_folder(method), _OPTIONS | {"_nrt": True})
+
+
+def _cached(function: _Function, folder: Path | None, options: dict[str, Any]) -> _Function:
     import numba
 
-    folder = cache_folder()
     theirs = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        return cast(_Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=folder is not None, **options)(function))
     finally:
         numba.config.CACHE_DIR = theirs
 
@@ -53,12 +63,22 @@ def announce_compile(say: Callable[[], None]) -> None:
         say()
 
 
+def is_compiled(method: str) -> bool:
+    """Whether the kernels of a sub-package of `stats` are in the cache."""
+    folder = cache_folder(method)
+    return folder is not None and any(folder.glob("*/*.nbc"))
+
+
 @cache
-def cache_folder() -> Path | None:
-    """This install's folder in the first cache that can be written, if there is one."""
-    sources = sorted([*_PACKAGE.glob("stats/*.py"), *_PACKAGE.glob("engine/*.py"), Path(__file__)])
+def cache_folder(method: str = "") -> Path | None:
+    """This install's folder in the first cache that can be written, if there is one.
+
+    It is the engine's, unless `method` names a sub-package of `stats`.
+    """
+    patterns = [f"stats/{method}/*.py"] if method else ["stats/*.py", "engine/*.py"]
+    sources = sorted([*(path for each in patterns for path in _PACKAGE.glob(each)), Path(__file__)])
     stamps = [(path.name, path.stat().st_mtime, path.stat().st_size) for path in sources]
-    install = _digest(_PACKAGE, sys.version)
+    install = _digest(_PACKAGE, sys.version, method)
     name = f"{install}-{_digest(stamps, version('numba'))}"
     for root in _cache_roots():
         try:
