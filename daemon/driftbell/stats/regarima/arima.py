@@ -11,7 +11,8 @@ from driftbell.stats.regarima.filters import autocovariances, filter_ratio, inno
 from driftbell.stats.samples import Floats
 
 ONE = np.ones(1)
-FACTORS = ("p", "P", "q", "Q")  # in the order that their coefficients are kept
+FACTOR_NAMES = {"p": "ar", "P": "seasonal_ar", "q": "ma", "Q": "seasonal_ma"}
+FACTORS = tuple(FACTOR_NAMES)  # in the order that their coefficients are kept
 _LARGEST_ROOT = 0.999
 
 

@@ -26,6 +26,10 @@ class Coefficient(NamedTuple):
     estimate: float
     se: float
 
+    @property
+    def t(self) -> float:
+        return self.estimate / self.se if self.se else float("nan")
+
 
 class Effect(NamedTuple):
     """The size of a regression term, on the transformed scale."""

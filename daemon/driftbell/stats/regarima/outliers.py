@@ -13,7 +13,7 @@ from driftbell.stats.samples import Floats
 MOST_OUTLIERS = 30
 _MOST_ROUNDS = 50
 _SHORTLIST = 8  # of each kind
-# An innovational outlier mimics the other kinds, which say more, so its t squared must lead by this.
+# An innovational outlier mimics the other kinds, so its t squared must lead theirs by this.
 _IO_HANDICAP = 4.0
 _SECOND_LOOK = 0.7  # of the critical value
 

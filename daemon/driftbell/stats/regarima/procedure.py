@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driftbell.stats.fitting import UnsuitableSeriesError, checked_series
-from driftbell.stats.regarima.arima import FACTORS, Arima
+from driftbell.stats.regarima.arima import FACTOR_NAMES, Arima
 from driftbell.stats.regarima.automatic import Procedure
 from driftbell.stats.regarima.calendar import Calendar
 from driftbell.stats.regarima.identification import Space
@@ -39,7 +39,6 @@ from driftbell.stats.regarima.terms import (
 
 FEWEST_READINGS = 16
 _ONE_BY_ONE = 600  # In a series up to this long, the model is fitted again after each outlier.
-_NAMES = dict(zip(FACTORS, ("ar", "seasonal_ar", "ma", "seasonal_ma"), strict=True))
 
 
 def fit_regarima(
@@ -182,8 +181,8 @@ def _pilot(
 
 def _coefficients(fit: Fit) -> tuple[Coefficient, ...]:
     names = [
-        f"{_NAMES[factor]}{lag}"
-        for factor in FACTORS
+        f"{name}{lag}"
+        for factor, name in FACTOR_NAMES.items()
         for lag in range(1, getattr(fit.orders, factor) + 1)
     ]
     estimates, errors = fit.arima.coefficients.tolist(), fit.arma_standard_errors.tolist()

@@ -1,0 +1,1 @@
+"""Every method applied to one recorded series, for `driftbell analyze`."""
