@@ -54,7 +54,7 @@ def ours(months: np.ndarray, values: np.ndarray, period: int, steps: int) -> Res
     seconds = time.process_time() - started
     orders = f"{model.order}{model.seasonal_order[:3] if period > 1 else ''}".replace(" ", "")
     terms = [each.term.name for each in model.regressors]
-    terms += [f"{each.term.kind}{months[each.term.index]}" for each in model.outliers]
+    terms += [f"{each.term.kind}{months[each.term.at]}" for each in model.outliers]
     return Result(" ".join([model.transform, orders, *terms]), forecast, seconds)
 
 

@@ -13,26 +13,7 @@ from driftbell.stats import fit_regarima
 from driftbell.stats.fitting import UnsuitableSeriesError
 from driftbell.stats.regarima.calendar import DAY, Calendar, Periods
 from driftbell.stats.regarima.terms import Intervention
-from tests.reference.models.series import seconds, simulate_arma
-
-AR = (1, -0.6)
-SEASONAL_DIFFERENCE = [1, *[0] * 11, -1]
-MODELS = {
-    "white noise": ((1,), (1,), (0, 0, 0), (0, 0, 0)),
-    "AR(2)": ((1, -1.2, 0.5), (1,), (2, 0, 0), (0, 0, 0)),
-    "slow AR(1)": ((1, -0.93), (1,), (1, 0, 0), (0, 0, 0)),
-    "ARMA(1,1)": ((1, -0.7), (1, 0.5), (1, 0, 1), (0, 0, 0)),
-    "random walk": ((1, -1), (1,), (0, 1, 0), (0, 0, 0)),
-    "local level": ((1, -1), (1, -0.6), (0, 1, 1), (0, 0, 0)),
-    "twice integrated": ((1, -2, 1), (1, -0.5), (0, 2, 1), (0, 0, 0)),
-    "seasonal AR": (np.convolve(AR, [1, *[0] * 11, -0.6]), (1,), (1, 0, 0), (1, 0, 0)),
-    "airline": (
-        np.convolve([1, -1], SEASONAL_DIFFERENCE),
-        np.convolve([1, -0.4], [1, *[0] * 11, -0.6]),
-        (0, 1, 1),
-        (0, 1, 1),
-    ),
-}
+from tests.reference.models.series import AR, MODELS, seconds, simulate_arma
 
 
 def sizes(model):

@@ -15,7 +15,7 @@ BARE = {"transform": "none", "outliers": ()}
 
 def dated(model, times=TIMES):
     months = times.astype("datetime64[s]").astype("datetime64[M]")
-    return [f"{each.term.kind} {months[each.term.index]}" for each in model.outliers]
+    return [f"{each.term.kind} {months[each.term.at]}" for each in model.outliers]
 
 
 @pytest.fixture(scope="module")

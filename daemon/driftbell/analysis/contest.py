@@ -21,7 +21,7 @@ from driftbell.stats.fitting import Prediction, UnsuitableSeriesError, checked_s
 from driftbell.stats.markov import markov_chain
 from driftbell.stats.samples import Floats
 
-_FEWEST, _MOST_HELD_OUT, _SHARE = 30, 2000, 0.2
+_FEWEST, _MOST_HELD_OUT, _SHARE = 30, 1000, 0.2
 _TAIL = 5  # degrees of freedom: scored as a Gaussian, one spike would decide the contest
 
 

@@ -110,7 +110,7 @@ class Fitter:
     def arima_findings(self, future: Floats) -> ArimaFindings:
         grid = self._grid
         model = self.regarima(len(grid.values))
-        used = {(each.term.kind, each.term.label or each.term.index) for each in model.effects}
+        used = {(each.term.kind, each.term.label or each.term.at) for each in model.effects}
         unused = [name for name in grid.inputs if ("input", name) not in used]
         unused += [f"the {kind}" for kind, row, _ in self._interventions if (kind, row) not in used]
         forecast = model.forecast(len(future), future if self._is_timed else None)

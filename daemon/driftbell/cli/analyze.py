@@ -1,6 +1,7 @@
 """`driftbell analyze`: models for one recorded series, identified and checked."""
 
 import re
+from collections.abc import Callable
 from dataclasses import fields
 from datetime import datetime
 from pathlib import Path
@@ -16,6 +17,7 @@ from driftbell.errors import InputError
 from driftbell.text import printable
 
 _FILE_OPTIONS = [field.name for field in fields(FileOptions)]
+_Option = Callable[[Callable[..., None]], Callable[..., None]]
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _INTERVENTION = re.compile(r"(pulse|step|temporary|gradual)(?::(0?\.\d*[1-9]\d*))?@(.+)")
 
@@ -64,15 +66,15 @@ def _declared(context: click.Context, option: click.Parameter, given: tuple[str,
                 "write pulse, step, temporary or gradual, then @ and a time or a row, "
                 "as in step@2026-03-10T12:00 or gradual:0.9@120"
             ) from None
-        declared.append(Declared(cast(Any, kind), place, rate and float(rate)))
+        declared.append(Declared(cast(Any, kind), place, float(rate) if rate else None))
     return tuple(declared)
 
 
-def _count(name: str, low: int, high: int | None, help: str, **more: Any) -> Any:
+def _count(name: str, low: int, high: int | None, help: str, **more: Any) -> _Option:
     return click.option(name, type=click.IntRange(low, high), metavar="N", help=help, **more)
 
 
-def _choice(name: str, *choices: str, help: str, **more: Any) -> Any:
+def _choice(name: str, *choices: str, help: str, **more: Any) -> _Option:
     return click.option(name, type=click.Choice(choices), help=help, **more)
 
 

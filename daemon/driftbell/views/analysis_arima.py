@@ -56,11 +56,12 @@ def _sentences(part: ArimaFindings) -> Iterator[str]:
     orders = "({},{},{})".format(*model.order)
     orders += "({},{},{})[{}]".format(*seasonal, period) if any(seasonal) else ""
     in_logs, sigma = model.transform == "log", model.variance**0.5
+    error = f"{sigma:.1%}" if in_logs else number(sigma, ".3g")
     level = "wanders" if model.order[1] or seasonal[1] else "returns to a usual value"
     cycle = f", and a pattern repeats every {period} readings" if any(seasonal) else ""
     yield (
         f"ARIMA{orders} of the {'logs' if in_logs else 'values'}: the level {level}{cycle}. "
-        f"One step ahead, the error is typically {f'{sigma:.1%}' if in_logs else number(sigma, '.3g')}."
+        f"One step ahead, the error is typically {error}."
     )
     causes = {_cause(effect): None for effect in model.regressors if effect.term.kind != "mean"}
     if causes:
@@ -94,7 +95,7 @@ def _tables(found: Findings, part: ArimaFindings) -> Iterator[Table]:
     model = part.model
     outliers = [
         [
-            place(found, each.term.index),
+            place(found, each.term.at),
             f"{OUTLIER_WORDS[each.term.kind]} ({each.term.kind})",
             effect_size(model, each),
             f"{each.estimate / each.se:.1f}",
@@ -105,7 +106,7 @@ def _tables(found: Findings, part: ArimaFindings) -> Iterator[Table]:
     terms = [(c.name, c.estimate, c.se) for c in model.coefficients]
     for term, estimate, se in model.regressors:
         if term.kind in INTERVENTION_KINDS:
-            terms.append((f"{term.kind} at {place(found, term.index)}", estimate, se))
+            terms.append((f"{term.kind} at {place(found, term.at)}", estimate, se))
         elif term.kind not in ("sin", "cos"):  # They are summed up by their cycle's F test.
             terms.append((term.name, estimate, se))
     rows = [

@@ -21,11 +21,11 @@ Members = dict[str, Any]
 
 def as_json(found: Findings) -> bytes:
     """NaN and infinities are written as null."""
-    acf = found.acf and {name: each.coefficients for name, each in found.acf.items()}
+    acf = {name: each.coefficients for name, each in (found.acf or {}).items()}
     document = {
         "stream": found.series.stream,
         "readings": len(found.series.values),
-        "acf": acf,
+        "acf": acf or None,
         "markov": found.markov and _markov(found.markov),
         "regarima": found.regarima and _regarima(found, found.regarima),
         "setar": found.setar and _setar(found, found.setar),
@@ -58,7 +58,7 @@ def _regarima(found: Findings, part: ArimaFindings) -> Members:
         is_event = term.kind in INTERVENTION_KINDS
         sized = {"estimate": estimate, "se": se, "t": estimate / se}
         if is_event:
-            return {"name": term.kind, **sized, **_place(found, term.index)}
+            return {"name": term.kind, **sized, **_place(found, term.at)}
         return {"name": term.name, **sized}
 
     roots = {name: model.arima.inverse_roots(factor) for factor, name in FACTOR_NAMES.items()}
@@ -70,7 +70,7 @@ def _regarima(found: Findings, part: ArimaFindings) -> Members:
         "inverse_roots": {name: np.column_stack([z.real, z.imag]) for name, z in roots.items()},
         "regressors": [regressor(effect) for effect in model.regressors],
         "outliers": [
-            {"kind": term.kind, **_place(found, term.index), "size": size, "t": size / se}
+            {"kind": term.kind, **_place(found, term.at), "size": size, "t": size / se}
             for term, size, se in model.outliers
         ],
         "missing": [

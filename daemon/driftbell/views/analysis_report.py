@@ -32,7 +32,9 @@ def as_html(found: Findings) -> str:
         figures["acf"] = [_autocorrelations(found.acf), *_profiles(found)]
     if chain := found.markov:
         title = "Chance of each state after each other"
-        figures["markov"] = [matrix(title, state_names(chain), chain.matrices[0], "from \\ to")]
+        figures["markov"] = [
+            matrix(title, state_names(chain, found.series.values), chain.matrices[0], "from \\ to")
+        ]
     if found.regarima:
         figures["regarima"] = list(_residuals(found, found.regarima))
     if found.setar:
@@ -40,14 +42,21 @@ def as_html(found: Findings) -> str:
     if found.held_out:
         figures["held_out"] = list(_held_out(found, found.held_out))
     parts = [(section, figures.get(section.key, [])) for section in sections(found)]
-    return render("analysis.html", title=printable(found.series.stream), parts=parts)
+    return render(
+        "analysis.html",
+        title=printable(found.series.stream),
+        parts=parts,
+        verdict=found.advice.reason,
+    )
 
 
 def _timeline(found: Findings) -> tuple[Floats, Floats]:
     """Where the grid's steps, and the forecast ones, lie along a chart."""
     if found.series.is_timed:
         return found.grid.times, found.future
-    steps = np.arange(len(found.grid.values) + len(found.future)) + float(found.grid.rows[0])
+    steps = (np.arange(len(found.grid.values) + len(found.future)) + found.grid.rows[0]).astype(
+        float
+    )
     return steps[: -len(found.future)], steps[-len(found.future) :]
 
 
@@ -69,17 +78,19 @@ def _series(found: Findings) -> Iterator[Markup]:
         if filled := [each for each in part.model.missing if each.row >= first]:
             steps = [each.row for each in filled]
             drawn.append(Dots(x[steps], [each.value for each in filled], "interpolated", "third"))
-        if outliers := [each for each in part.model.outliers if each.term.index >= first]:
-            steps = [each.term.index for each in outliers]
+        if outliers := [each for each in part.model.outliers if each.term.at >= first]:
+            steps = [each.term.at for each in outliers]
             tags = [OUTLIER_WORDS[each.term.kind] for each in outliers]
             hints = [
-                f"{tag} of {effect_size(part.model, each)} at {place(found, each.term.index)}"
+                f"{tag} of {effect_size(part.model, each)} at {place(found, each.term.at)}"
                 for tag, each in zip(tags, outliers, strict=True)
             ]
-            has_room = np.diff(x[steps]).min(initial=math.inf) > (ahead[-1] - x[first]) / 20
-            drawn.append(
-                Dots(x[steps], values[steps], "outliers", "alert", tags * int(has_room), hints)
-            )
+            apart = np.diff(x[steps], prepend=-math.inf, append=math.inf)
+            has_room = np.minimum(apart[1:], apart[:-1]) > (ahead[-1] - x[first]) / 8
+            tags = [tag if room else "" for tag, room in zip(tags, has_room, strict=True)]
+            drawn.append(Dots(x[steps], values[steps], "outliers", "alert", tags, hints))
+            if shifts := [each.term.at for each in outliers if each.term.kind == "LS"]:
+                drawn.append(Rules(x[shifts], "level shift"))
         return drawn
 
     yield _over_time(found, "Readings, outliers and forecast" if part else "Readings", marks(0))

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from driftbell.analysis.findings import Findings
 from driftbell.analysis.fits import SetarFindings
 from driftbell.stats.acf import Autocorrelation
 from driftbell.stats.chain import MarkovChain
+from driftbell.stats.samples import Floats
 from driftbell.text import printable
 from driftbell.views.analysis_arima import describe_regarima
 from driftbell.views.analysis_words import (
@@ -40,7 +42,7 @@ _MOST_ROWS = 12  # of a table in the terminal
 def sections(found: Findings) -> list[Section]:
     parts = {
         "acf": found.acf and _acf(found.acf),
-        "markov": found.markov and _markov(found.markov),
+        "markov": found.markov and _markov(found.markov, found.series.values),
         "regarima": found.regarima and describe_regarima(found, found.regarima),
         "setar": found.setar and _setar(found, found.setar),
         "held_out": found.held_out and _held_out(found.held_out),
@@ -71,16 +73,22 @@ def summary_lines(found: Findings) -> Iterator[str]:
             yield from ("", *section.code.splitlines())
 
 
-def state_names(chain: MarkovChain) -> list[str]:
+def state_names(chain: MarkovChain, values: Floats) -> list[str]:
     if chain.edges is None:
-        return [str(state) for state in chain.states]
+        return [printable(str(state)) for state in chain.states]
+    if set(chain.states) == set(np.unique(values).tolist()):
+        return [f"{state:.10g}" for state in chain.states]
     edges = [number(edge) for edge in chain.edges]
     if len(set(edges)) < len(edges):
         edges = [f"{edge:.12g}" for edge in chain.edges]
+    return _ranges(edges, "below")
+
+
+def _ranges(edges: list[str], lowest: str) -> list[str]:
     if not edges:
         return ["any value"]
-    between = [f"{edges[at]} to {edges[at + 1]}" for at in range(len(edges) - 1)]
-    return [f"below {edges[0]}", *between, f"above {edges[-1]}"]
+    between = [f"{low} to {high}" for low, high in pairwise(edges)]
+    return [f"{lowest} {edges[0]}", *between, f"above {edges[-1]}"]
 
 
 def _overview(found: Findings) -> str:
@@ -117,8 +125,8 @@ def _acf(estimates: dict[str, Autocorrelation]) -> Part:
     return sentences, [Table("By lag", ["Estimate", *map(str, lags)], rows)]
 
 
-def _markov(chain: MarkovChain) -> Part:
-    names, chances = state_names(chain), chain.distribution()
+def _markov(chain: MarkovChain, values: Floats) -> Part:
+    names, chances = state_names(chain, values), chain.distribution()
     weights = ", ".join(f"{weight:.2f}" for weight in chain.weights)
     memory = f"the last {chain.order}, weighted {weights}" if chain.order > 1 else "the last one"
     likeliest = chain.states.index(chain.forecast())
@@ -138,7 +146,7 @@ def _setar(found: Findings, part: SetarFindings) -> Part:
     if edges:
         sentences = [
             f"The series behaves in {len(model.regimes)} ways, by where it stood "
-            f"{counted(model.delay, 'step')} earlier: it changes at {', '.join(edges)}."
+            f"{counted(model.delay, 'step')} earlier: it changes at {' and '.join(edges)}."
         ]
     else:
         sentences = ["No threshold was found: the series behaves alike at every level."]
@@ -152,7 +160,6 @@ def _setar(found: Findings, part: SetarFindings) -> Part:
             sentences.append("Tsay's test finds nothing against a linear model.")
         rows = [[str(t.delay), f"{t.f:.2f}", probability(t.p_value)] for t in part.tests]
         tables.append(Table(f"Tsay's test, order {best.order}", ["Delay", "F", "p"], rows))
-    ranges = [*(f"up to {edge}" for edge in edges), f"above {edges[-1]}" if edges else "all"]
     rows = [
         [
             name,
@@ -160,7 +167,7 @@ def _setar(found: Findings, part: SetarFindings) -> Part:
             number(regime.variance**0.5),
             ", ".join(number(each, ".3g") for each in regime.coefficients),
         ]
-        for name, regime in zip(ranges, model.regimes, strict=True)
+        for name, regime in zip(_ranges(edges, "up to"), model.regimes, strict=True)
     ]
     tables.append(Table("Regimes", ["Range", "Readings", "Noise", "Intercept, lags"], rows))
     if part.diagnostics:

@@ -25,7 +25,8 @@ class Axis(NamedTuple):
 
     def share(self, values: ArrayLike) -> Floats:
         """How far along the axis values lie, from 0 to 1."""
-        return (np.asarray(values, dtype=float) - self.low) / (self.high - self.low)
+        within = np.clip(np.asarray(values, dtype=float), self.low, self.high)
+        return np.asarray((within - self.low) / (self.high - self.low))
 
 
 def number_axis(values: Floats, margin: float, names: Sequence[str] = ()) -> Axis:

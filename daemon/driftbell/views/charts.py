@@ -170,7 +170,7 @@ def _shape(mark: Line | Band | Bars | Rules, x: Axis, y: Axis) -> Markup:
     if isinstance(mark, Rules):
         path = "".join(f"M{at:.1f} 0V{_SIDE}" for at in across)
     elif isinstance(mark, Bars):
-        half, base = mark.width / (x.high - x.low) * _SIDE / 2, down(0.0)[0]
+        half, base = mark.width / (x.high - x.low) * _SIDE / 2, (1 - y.share(0.0)) * _SIDE
         path = "".join(
             f"M{at - half:.1f} {base:.1f}V{top:.1f}h{2 * half:.1f}V{base:.1f}Z"
             for at, top in zip(across, down(mark.y), strict=True)
@@ -215,7 +215,7 @@ def _dots(mark: Dots, x: Axis, y: Axis) -> Iterator[Markup]:
         yield Markup('<circle class="dots {}" cx="{:.2%}" cy="{:.2%}" r="4">{}</circle>').format(
             mark.tone, across, down, hint
         )
-        if mark.tags:
+        if mark.tags and mark.tags[at]:
             yield Markup('<text class="tag {}" x="{:.2%}" y="{:.2%}" dy="-9">{}</text>').format(
                 mark.tone, across, down, mark.tags[at]
             )

@@ -6,6 +6,25 @@ from pathlib import Path
 import numpy as np
 
 FOLDER = Path(__file__).parent
+AR = (1, -0.6)
+SEASONAL_DIFFERENCE = [1, *[0] * 11, -1]
+# The AR and MA polynomials of each, and its orders.
+MODELS = {
+    "white noise": ((1,), (1,), (0, 0, 0), (0, 0, 0)),
+    "AR(2)": ((1, -1.2, 0.5), (1,), (2, 0, 0), (0, 0, 0)),
+    "slow AR(1)": ((1, -0.93), (1,), (1, 0, 0), (0, 0, 0)),
+    "ARMA(1,1)": ((1, -0.7), (1, 0.5), (1, 0, 1), (0, 0, 0)),
+    "random walk": ((1, -1), (1,), (0, 1, 0), (0, 0, 0)),
+    "local level": ((1, -1), (1, -0.6), (0, 1, 1), (0, 0, 0)),
+    "twice integrated": ((1, -2, 1), (1, -0.5), (0, 2, 1), (0, 0, 0)),
+    "seasonal AR": (np.convolve(AR, [1, *[0] * 11, -0.6]), (1,), (1, 0, 0), (1, 0, 0)),
+    "airline": (
+        np.convolve([1, -1], SEASONAL_DIFFERENCE),
+        np.convolve([1, -0.4], [1, *[0] * 11, -0.6]),
+        (0, 1, 1),
+        (0, 1, 1),
+    ),
+}
 
 
 def load(name):

@@ -93,25 +93,24 @@ class Arima:
                 roots = self.inverse_roots(name)
                 size = np.maximum(np.abs(roots), 1e-12)
                 wanted = np.minimum(np.minimum(size, 1 / size) if reflect else size, _LARGEST_ROOT)
-                factors[name] = np.poly(roots * wanted / size).real[1:]
+                factors[name] = np.poly(roots * wanted / size).real[1:].astype(float)
         return Arima(self.orders, np.concatenate(list(factors.values())))
 
     def whiten(self, differenced: Floats) -> tuple[Floats, Floats]:
         """Each row's standardised one-step errors, and the errors' relative deviations."""
         covariances = autocovariances(self.ar, self.ma, max(len(self.ar), len(self.ma), 2))
-        errors, deviations = innovations(self.ar, covariances, differenced)
-        if not deviations[-1] > 0:
+        errors, deviations = innovations(self.ar, self.ma, covariances, differenced)
+        if not deviations.min() > 0:
             raise NotStationaryError
         return errors, deviations
 
     def psi_weights(self, count: int) -> Floats:
         """The series' response to one unit of noise."""
-        weights: Floats = filter_ratio(self.ma, self.full_ar, impulse(count))
-        return weights
+        return filter_ratio(self.ma, self.full_ar, impulse(count))
 
 
 def impulse(count: int) -> Floats:
-    return np.eye(1, count)[0]
+    return np.eye(1, count).ravel()
 
 
 def difference(series: Floats, orders: Orders) -> Floats:

@@ -13,11 +13,13 @@ from driftbell.stats.regarima.identification import (
     simpler_orders,
     starting_point,
 )
-from driftbell.stats.regarima.likelihood import FINE, ROUGH, Fit
+from driftbell.stats.regarima.likelihood import CLOSE, FINE, Fit
 from driftbell.stats.regarima.outliers import OutlierSearch, outliers_of
 from driftbell.stats.regarima.pretests import retest
 from driftbell.stats.regarima.seasonality import FEWEST_CYCLES, qs_p_value
 from driftbell.stats.regarima.terms import MEAN, Term
+
+_DICKEY_FULLER = 3.43  # the t that rejects a unit root at 1%, in a model with a mean
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Procedure:
             fit, source = self._identify(default), "identified"
         else:
             fit, source = self._checked(default)
-        tolerance = ROUGH / 10 if self.quick else FINE
+        tolerance = CLOSE if self.quick else FINE
         return fit.problem.estimate(fit.arima, fit.terms, tolerance), source
 
     def _checked(self, default: Fit) -> tuple[Fit, str]:
@@ -49,9 +51,13 @@ class Procedure:
             fit, source = self._settle(default), "airline"
         if ljung_box_p(fit) < 0.025:
             fit, source = self._fall_back(fit, source)
-        if fit.orders != default.orders and is_doubtful(fit):
+        # A seasonal series without the regular difference is pinned to a straight line for ever.
+        # That must win by Dickey and Fuller's margin, of which BIC has charged only a part.
+        is_pinned = fit.orders.D > 0 and fit.orders.d < default.orders.d
+        if fit.orders != default.orders and (is_pinned or is_doubtful(fit)):
             airline = self._settle(default)
-            if self._cost(airline) < self._cost(fit):
+            margin = is_pinned * max(_DICKEY_FULLER**2 - math.log(fit.count), 0) / fit.count
+            if self._cost(airline) < self._cost(fit) + margin:
                 return airline, "airline"
         return fit, source
 
@@ -64,6 +70,8 @@ class Procedure:
                 fit = self._started_afresh(fit, arima)
                 # The orders were chosen without outliers that may since have changed.
                 arima = choose_orders(fit.linearised(keeping=[MEAN]), base, self.space)
+                if self.quick and arima.orders != fit.orders:
+                    fit = fit.problem.estimate(arima, fit.terms)
             if arima.orders != fit.orders:
                 fit = self._started_afresh(fit, arima)
         return self._simplify(fit)
@@ -125,7 +133,8 @@ class Procedure:
             return False
         before, after = ljung_box_p(default), ljung_box_p(fit)
         # A smaller variance alone is not enough: a spare coefficient gives that half the time.
-        return before >= 0.05 > after or (before > 0.25 and self._cost(default) < self._cost(fit))
+        is_closer = default.variance < fit.variance and self._cost(default) < self._cost(fit)
+        return before >= 0.05 > after or (before > 0.25 and is_closer)
 
     def _cost(self, fit: Fit) -> float:
         """BIC per row, in which an outlier also pays for the search that found it."""

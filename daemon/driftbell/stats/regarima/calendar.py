@@ -127,7 +127,7 @@ def public_holidays(place: str, years: range) -> Dates:
 
 
 def _first_of_march(years: Dates) -> Dates:
-    return (years.astype("datetime64[M]") + 2).astype("datetime64[D]")
+    return np.asarray(years.astype("datetime64[M]") + 2, "datetime64[D]")
 
 
 def _easter_sunday(years: Dates) -> Dates:

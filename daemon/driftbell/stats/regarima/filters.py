@@ -5,27 +5,48 @@ import math
 import numpy as np
 
 from driftbell.kernels import Array, fitting_kernel
+from driftbell.stats.samples import Floats
 
 # A decaying response is cut off here, before it reaches the subnormal floats, which are slow.
 _VANISHED = 1e-120
-_SETTLED = 1e-11
+_SETTLED = 1e-8
 
 
 @fitting_kernel
-def filter_ratio(numerator: Array, denominator: Array, series: Array) -> Array:
-    """Apply `numerator(B) / denominator(B)`, with zeros before the start."""
+def _filter_from(
+    start: int, numerator: Array, denominator: Array, series: Array, out: Array
+) -> None:
+    """Carry `numerator(B) / denominator(B)` on from `start`. The rest of `out` must be zeros."""
     count = len(series)
-    out = np.zeros(count)
-    for lag in range(min(len(numerator), count)):
-        if numerator[lag] != 0.0:
-            for t in range(count - lag):
-                out[t + lag] += numerator[lag] * series[t]
+    for lag in range(len(numerator)):
+        first, weight = max(start, lag), numerator[lag]
+        if weight != 0.0 and first < count:
+            later, earlier = out[first:], series[first - lag :]
+            for t in range(count - first):
+                later[t] += weight * earlier[t]
+    # Seasonal polynomials are mostly zeros. Lag 1 is kept apart, as each step waits for it.
+    lags, used = np.empty(len(denominator), np.int64), 0
+    for lag in range(2, len(denominator)):
+        if denominator[lag] != 0.0:
+            lags[used] = lag
+            used += 1
     if len(denominator) > 1:
-        for t in range(count):
+        nearest, last = denominator[1], out[start - 1] if start else 0.0
+        for t in range(start, count):
             total = out[t]
-            for lag in range(1, min(len(denominator), t + 1)):
-                total -= denominator[lag] * out[t - lag]
-            out[t] = 0.0 if abs(total) < _VANISHED else total
+            for i in range(used):
+                if lags[i] <= t:
+                    total -= denominator[lags[i]] * out[t - lags[i]]
+            last = total - nearest * last
+            if abs(last) < _VANISHED:
+                last = 0.0
+            out[t] = last
+
+
+def filter_ratio(numerator: Floats, denominator: Floats, series: Floats) -> Floats:
+    """Apply `numerator(B) / denominator(B)`, with zeros before the start."""
+    out = np.zeros(len(series))
+    _filter_from(0, numerator, denominator, series, out)
     return out
 
 
@@ -64,12 +85,13 @@ def autocovariances(ar: Array, ma: Array, count: int) -> Array:
 
 
 @fitting_kernel
-def innovations(ar: Array, covariances: Array, series: Array) -> tuple[Array, Array]:
+def innovations(ar: Array, ma: Array, covariances: Array, series: Array) -> tuple[Array, Array]:
     """The standardised one-step errors of each row of `series`, and their standard deviations.
 
     This is the exact Kalman filter of a stationary ARMA process in Chandrasekhar form (Morf, Sidhu
     and Kailath, 1974), where a step costs the state's length and not its square. The state is
-    the forecasts of the next `len(covariances) - 1` values.
+    the forecasts of the next `len(covariances) - 1` values. Once the filter has settled, it is
+    the model's own recursion, which is quicker still.
     """
     size, count = len(covariances) - 1, series.shape[1]
     gains = np.empty((count, size))
@@ -77,11 +99,12 @@ def innovations(ar: Array, covariances: Array, series: Array) -> tuple[Array, Ar
     gain, change = np.empty(size), np.empty(size + 1)
     for i in range(size):
         gain[i] = change[i] = covariances[i + 1]
-    variance, settled = covariances[0], count - 1
+    variance, settled = covariances[0], count
     for t in range(count):
-        deviations[t] = math.sqrt(variance)
-        if t > settled:
+        if t >= settled:
+            deviations[t] = 1.0
             continue
+        deviations[t] = math.sqrt(variance)
         change[size] = 0.0
         for lag in range(1, len(ar)):
             change[size] -= ar[lag] * change[size - lag]
@@ -93,15 +116,15 @@ def innovations(ar: Array, covariances: Array, series: Array) -> tuple[Array, Ar
             change[i] = change[i + 1] - share * gain[i]
             gain[i] -= share * change[i + 1]
         variance -= share * first
-        if moving < _SETTLED:
-            settled = t
+        if moving < _SETTLED and abs(variance - 1.0) < _SETTLED:
+            settled = min(settled, t + size + 1)
 
-    errors = np.empty(series.shape)
+    errors = np.zeros(series.shape)
     state = np.empty(size + 1)
     for row in range(series.shape[0]):
         for i in range(size):
             state[i] = 0.0
-        for t in range(count):
+        for t in range(settled):
             error = series[row, t] - state[0]
             if abs(error) < _VANISHED:
                 error = 0.0
@@ -110,7 +133,7 @@ def innovations(ar: Array, covariances: Array, series: Array) -> tuple[Array, Ar
             for lag in range(1, len(ar)):
                 beyond -= ar[lag] * state[size - lag]
             state[size] = 0.0 if abs(beyond) < _VANISHED else beyond
-            step = min(t, settled)
             for i in range(size):
-                state[i] = state[i + 1] + gains[step, i] * error
+                state[i] = state[i + 1] + gains[t, i] * error
+        _filter_from(settled, ar, ma, series[row], errors[row])
     return errors, deviations

@@ -53,7 +53,7 @@ class HannanRissanen:
         def errors(coefficients: Floats) -> Floats:
             model = Arima(arima.orders, coefficients)
             filtered = filter_ratio(model.ar, ONE, self._series)[skip:]
-            return np.asarray(filter_ratio(ONE, model.ma, filtered))
+            return filter_ratio(ONE, model.ma, filtered)
 
         base = errors(arima.coefficients)
         nudged = arima.coefficients + 1e-6 * np.eye(arima.orders.size)
@@ -86,4 +86,4 @@ def _long_ar_residuals(series: Floats, order: int) -> Floats:
     lags = np.arange(order)
     toeplitz = sums[np.abs(lags[:, None] - lags)] + 1e-9 * np.eye(order)
     weights = np.linalg.solve(toeplitz, sums[1:])
-    return np.asarray(filter_ratio(np.concatenate((ONE, -weights)), ONE, series))
+    return filter_ratio(np.concatenate((ONE, -weights)), ONE, series)

@@ -13,7 +13,11 @@ from driftbell.stats.regarima.arima import Arima, NotStationaryError, difference
 from driftbell.stats.regarima.terms import Frame, Term
 from driftbell.stats.samples import Floats
 
-ROUGH, FINE = 2e-2, 1e-8  # gains in log-likelihood too small for another iteration
+ROUGH, CLOSE, FINE = (
+    5e-5,
+    1e-6,
+    1e-10,
+)  # gains in log-likelihood per row too small for another iteration
 _COLLINEAR = 1e-9
 _NUDGE = 1e-6
 
@@ -38,9 +42,10 @@ class Problem:
         A term that says nothing beyond those before it is left out.
         """
         wanted = list(dict.fromkeys([*self.gaps, *terms]))
-        columns = self.columns(wanted, arima)
-        kept = _independent(columns @ columns.T)
-        rows = np.vstack([columns[kept], difference(self.series, arima.orders)])
+        columns = [self.frame.column(term, arima) for term in wanted]
+        rows = difference(np.array([*columns, self.series]), arima.orders)
+        kept = _independent(rows[:-1] @ rows[:-1].T)
+        rows = rows if len(kept) == len(wanted) else rows[[*kept, -1]]
         fit = Fit(self, arima, tuple(wanted[at] for at in kept), rows)
         if fit.spare < 3:
             raise UnsuitableSeriesError("the series is too short for a model of this size")
@@ -63,22 +68,23 @@ class Fit:
         self.problem, self.arima, self.terms, self._rows = problem, arima, terms, rows
         self.orders = arima.orders
         self._gaps = sum(term.kind == "gap" for term in terms)
-        self.count = rows.shape[1] - self._gaps
-        self.size = arima.orders.size + len(terms) - self._gaps
-        self.spare = self.count - self.size
+        self.count: int = rows.shape[1] - self._gaps
+        self.size: int = arima.orders.size + len(terms) - self._gaps
+        self.spare: int = self.count - self.size
         white, deviations = arima.whiten(rows)
-        self.white_columns, response = white[:-1], white[-1]
+        self.white_columns: Floats = white[:-1]
+        response = white[-1]
         gram = self.white_columns @ self.white_columns.T
         norms = np.sqrt(np.outer(gram.diagonal(), gram.diagonal()))
-        self.inverse = np.linalg.inv(gram / norms + 1e-14 * np.eye(len(gram))) / norms
-        self.estimates = self.inverse @ (self.white_columns @ response)
+        self.inverse: Floats = np.linalg.inv(gram / norms + 1e-14 * np.eye(len(gram))) / norms
+        self.estimates: Floats = self.inverse @ (self.white_columns @ response)
         self.residuals: Floats = response - self.estimates @ self.white_columns
-        self.squares = float(self.residuals @ self.residuals)
+        self.squares: float = float(self.residuals @ self.residuals)
         if not self.squares > 1e-24 * float(response @ response):
             raise UnsuitableSeriesError(
                 "the series follows an exact pattern, with no noise to model"
             )
-        self.log_determinant = _log_determinant(deviations, gram[: self._gaps, : self._gaps])
+        self.log_determinant: float = _log_determinant(deviations, gram[: self._gaps, : self._gaps])
 
     @property
     def objective(self) -> float:
@@ -125,7 +131,7 @@ class Fit:
     def dated_residuals(self) -> Floats:
         """A residual for each row of the series; NaN where there is none."""
         residuals = np.concatenate([np.full(self.orders.lost, np.nan), self.residuals])
-        residuals[[gap.index for gap in self.problem.gaps]] = np.nan
+        residuals[[gap.at for gap in self.problem.gaps]] = np.nan
         return residuals
 
     def observed_residuals(self) -> Floats:
@@ -158,8 +164,8 @@ class Fit:
     def slopes(self) -> Floats:
         """The derivatives of the weighted residuals by each ARMA coefficient.
 
-        The terms' sizes are held, and the result is projected off their columns (Kaufman, 1975).
-        That leaves the gradient exact, and spares whitening every column for every coefficient.
+        The terms' sizes are held. That leaves the gradient exact, and spares whitening every
+        column for every coefficient.
         """
         noise = self._rows[-1] - self.estimates @ self._rows[:-1]
         shocks = [self.terms[at] for at in self._shocks]
@@ -181,7 +187,7 @@ class Fit:
                     nudged = Arima(self.orders, self.arima.coefficients + nudge * direction)
                     slopes[at] = (residuals(nudged) - base) / nudge
                     break
-        return self.unexplained(slopes)
+        return slopes
 
     @cached_property
     def _shocks(self) -> list[int]:
@@ -215,12 +221,12 @@ def _maximise(fit: Fit, tolerance: float) -> Fit:
     """Levenberg and Marquardt's method on the weighted residuals."""
     damping = 1e-4
     for _ in range(100 if tolerance < ROUGH else 15):
-        slopes = fit.slopes()
+        slopes = fit.unexplained(fit.slopes())  # Kaufman's (1975) variable projection
         curvature, gradient = slopes @ slopes.T, slopes @ fit.weighted_residuals()
         ridge = np.eye(len(gradient)) * (curvature.trace() / len(gradient) or 1.0)
         for _ in range(8):
             step = np.linalg.solve(curvature + damping * ridge, gradient)
-            if step @ gradient / fit.objective * fit.count / 2 < tolerance:
+            if step @ gradient / fit.objective / 2 < tolerance:
                 return fit
             moved = Arima(fit.orders, fit.arima.coefficients - step)
             with suppress(NotStationaryError):
@@ -231,7 +237,7 @@ def _maximise(fit: Fit, tolerance: float) -> Fit:
             damping = max(10 * damping, 1e-2)
         else:
             return fit
-        gain = math.log(fit.objective / trial.objective) * fit.count / 2
+        gain = math.log(fit.objective / trial.objective) / 2
         fit, damping = trial, max(damping / 10, 1e-8)
         if gain < tolerance:
             break

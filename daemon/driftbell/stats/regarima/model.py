@@ -143,7 +143,7 @@ class RegArima:
             white, deviations = arima.whiten(difference(noise[None, :stop], arima.orders))
             return white[0] * deviations, deviations
 
-        for row in np.flatnonzero(unseen):
+        for row in np.flatnonzero(unseen).tolist():
             noise[row] -= errors(row + 1)[0][-1]
         misses, deviations = (each[known - arima.orders.lost :] for each in errors(len(noise)))
         # After a run of missing readings the forecast is one of that many more steps.
@@ -163,7 +163,7 @@ def interpolate(fit: Fit) -> Prediction:
     gaps = fit.problem.gaps
     sizes = dict(zip(fit.terms, zip(fit.estimates, fit.standard_errors, strict=True), strict=True))
     size, se = np.array([sizes.get(gap, (np.nan, np.nan)) for gap in gaps]).reshape(-1, 2).T
-    return Prediction(fit.problem.series[[gap.index for gap in gaps]] - size, se)
+    return Prediction(fit.problem.series[[gap.at for gap in gaps]] - size, se)
 
 
 def on_both_scales(transformed: Prediction, transform: Transform) -> Forecast:

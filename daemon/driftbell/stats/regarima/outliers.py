@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from driftbell.stats.regarima.arima import impulse
 from driftbell.stats.regarima.filters import filter_ratio
 from driftbell.stats.regarima.likelihood import Fit
 from driftbell.stats.regarima.terms import INTERVENTION_KINDS, OUTLIER_KINDS, Term, event_shape
@@ -96,7 +97,7 @@ class _Shortlist:
         handicap = np.array([_IO_HANDICAP * (term.kind == "IO") for term in self._terms])
         while len(taken) < most:
             squares = self._t() ** 2
-            squares[[any(t.index == term.index for t in taken) for term in self._terms]] = 0
+            squares[[any(t.at == term.at for t in taken) for term in self._terms]] = 0
             if not (squares >= critical**2).any():
                 break
             best = int(np.argmax(np.where(squares >= critical**2, squares - handicap, -np.inf)))
@@ -126,11 +127,11 @@ def _likeliest(fit: Fit, kind: str) -> list[Term]:
         # Each shape is a geometric series, which the filter takes as one more denominator.
         rate = event_shape(Term(kind), 2, arima)[1]
         numerator, denominator = arima.full_ar, np.convolve(arima.ma, [1.0, -rate])
-        response = filter_ratio(numerator, denominator, event_shape(Term("AO"), count, arima))
+        response = filter_ratio(numerator, denominator, impulse(count))
         products = filter_ratio(numerator, denominator, backwards)
         scores = (np.abs(products) / np.sqrt(np.cumsum(response**2)))[::-1].copy()
     events = (*OUTLIER_KINDS, *INTERVENTION_KINDS, "gap")
-    scores[[term.index for term in fit.terms if term.kind in events]] = 0
+    scores[[term.at for term in fit.terms if term.kind in events]] = 0
     scores[: {"LS": 2, "IO": lost + 1}.get(kind, 0)] = 0
     scores[-1] *= kind == "AO"  # On the last row all kinds look alike.
     top = np.argpartition(-scores, _SHORTLIST)[:_SHORTLIST]

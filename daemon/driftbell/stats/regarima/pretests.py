@@ -30,7 +30,7 @@ def grouped(terms: Sequence[Term]) -> dict[str, list[Term]]:
     groups: dict[str, list[Term]] = {}
     for term in terms:
         if term.kind in ("sin", "cos"):
-            name = f"{term.label}_harmonic{term.index}"
+            name = f"{term.label}_harmonic{term.at}"
         else:
             name = "working_days" if term.kind in _WORKING_DAYS else term.name
         groups.setdefault(name, []).append(term)

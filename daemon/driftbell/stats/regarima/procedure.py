@@ -97,7 +97,7 @@ def fit_regarima(
     fit, source = Procedure(space, search, candidates, quick).run(pilot)
 
     orders, filled = fit.orders, on_both_scales(interpolate(fit), transform).level
-    rows = [gap.index for gap in fit.problem.gaps]
+    rows = [gap.at for gap in fit.problem.gaps]
     return RegArima(
         transform=transform,
         order=(orders.p, orders.d, orders.q),
@@ -192,7 +192,7 @@ def _coefficients(fit: Fit) -> tuple[Coefficient, ...]:
 def _effects(fit: Fit) -> tuple[Effect, ...]:
     effects = map(Effect, fit.terms, fit.estimates.tolist(), fit.standard_errors.tolist())
     shown = [effect for effect in effects if effect.term.kind != "gap"]
-    return tuple(sorted(shown, key=lambda e: (e.term.kind in OUTLIER_KINDS) * (1 + e.term.index)))
+    return tuple(sorted(shown, key=lambda e: (e.term.kind in OUTLIER_KINDS) * (1 + e.term.at)))
 
 
 def _tests(fit: Fit, candidates: list[Term]) -> Iterator[FTest]:

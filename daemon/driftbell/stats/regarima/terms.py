@@ -35,7 +35,7 @@ class Term(NamedTuple):
     """One regressor. `kind` is one of those above, or mean, input, sin, cos or gap."""
 
     kind: str
-    index: int = 0  # the row of an event, the day of the week, or the number of a harmonic
+    at: int = 0  # the row of an event, the day of the week, or the number of a harmonic
     label: str = ""  # the name of an input or of a cycle
     rate: float = DECAY
 
@@ -44,11 +44,11 @@ class Term(NamedTuple):
         if self.kind == "input":
             return self.label
         if self.kind == "weekday":
-            return WEEKDAYS[self.index]
+            return WEEKDAYS[self.at]
         if self.kind in ("sin", "cos"):
-            return f"{self.label}_{self.kind}{self.index}"
+            return f"{self.label}_{self.kind}{self.at}"
         if self.kind in (*OUTLIER_KINDS, *INTERVENTION_KINDS, "gap"):
-            return f"{self.kind}@{self.index}"
+            return f"{self.kind}@{self.at}"
         return self.kind
 
 
@@ -68,8 +68,7 @@ class Frame:
 
     def column(self, term: Term, arima: Arima) -> Floats:
         if term.kind == "mean":  # What differencing turns into a constant.
-            trend: Floats = filter_ratio(ONE, arima.orders.differencing, np.ones(self.count))
-            return trend
+            return filter_ratio(ONE, arima.orders.differencing, np.ones(self.count))
         if term.kind == "input":
             return self.inputs[term.label]
         if term.kind in (*CALENDAR_KINDS, "sin", "cos"):
@@ -77,7 +76,7 @@ class Frame:
                 self._columns[term] = self._of_the_clock(term)
             return self._columns[term]
         column = np.zeros(self.count)
-        column[term.index :] = event_shape(term, self.count - term.index, arima)
+        column[term.at :] = event_shape(term, self.count - term.at, arima)
         return column
 
     def calendar_terms(self) -> list[Term]:
@@ -119,12 +118,10 @@ class Frame:
     def _of_the_clock(self, term: Term) -> Floats:
         periods = self._periods
         if term.kind in ("sin", "cos"):
-            angle = (
-                periods.times % CYCLES[term.label] * (math.tau * term.index / CYCLES[term.label])
-            )
+            angle = periods.times % CYCLES[term.label] * (math.tau * term.at / CYCLES[term.label])
             return np.sin(angle) if term.kind == "sin" else np.cos(angle)
         if term.kind == "weekday":
-            return periods.weekday(term.index)
+            return periods.weekday(term.at)
         column: Floats = getattr(periods, term.kind)()
         return column
 

@@ -46,6 +46,8 @@ def fit_setar(
         raise UnsuitableSeriesError(f"the series has too few unbroken runs of {depth + 1} readings")
     least_variance = rounding_variance(series)
 
+    delays = [delay] if delay else range(1, max_order + 1)
+
     def searched(delay: int) -> tuple[Partition, int]:
         regimes = Regimes(arrange(lags, max_order, delay), least_variance, search == "grid")
         if thresholds is not None:
@@ -55,9 +57,10 @@ def fit_setar(
             return regimes.partition(edges)._replace(thresholds=tuple(thresholds)), delay
         if search == "grid":
             return grid_search(regimes, deciles(series), _MOST_REGIMES), delay
-        return greedy_search(regimes, _MOST_REGIMES), delay
+        # Each delay tried is one more chance of a false threshold, so the first must pay for that.
+        return greedy_search(regimes, _MOST_REGIMES, 2 * math.log(len(delays))), delay
 
-    best, chosen = min(map(searched, [delay] if delay else range(1, max_order + 1)))
+    best, chosen = min(map(searched, delays))
     if math.isinf(best.criterion):
         raise UnsuitableSeriesError("the thresholds leave a regime with too few readings")
     chosen = chosen if best.thresholds else delay or 1

@@ -37,8 +37,8 @@ class Regimes:
         """The criterion of the first 1, 2, ... rows, at each order."""
         sizes = np.arange(1.0, len(rows) + 1)[:, None]
         variances = recursive_fit(rows)[1] * (self._arranged.scale**2 / sizes)
-        scores: Floats = sizes * np.log(np.maximum(variances, self._least_variance))
-        return scores + self._penalty
+        scores = sizes * np.log(np.maximum(variances, self._least_variance))
+        return np.asarray(scores + self._penalty)
 
     def edges(self, thresholds: Sequence[float]) -> list[int]:
         cuts = np.searchsorted(self._arranged.switch, thresholds, side="right")
@@ -64,12 +64,15 @@ class Regimes:
         return float(below[stop - start - 1].min() - scores.min()), int(cuts[scores.argmin()])
 
 
-def greedy_search(regimes: Regimes, most: int) -> Partition:
-    """Add the best threshold while that lowers the criterion, re-placing the others each time."""
+def greedy_search(regimes: Regimes, most: int, first_cost: float) -> Partition:
+    """Add the best threshold while that lowers the criterion, re-placing the others each time.
+
+    The first threshold must lower it by more than `first_cost`.
+    """
     edges = [0, regimes.count]
     while len(edges) <= most:
         gain, cut = max(regimes.best_split(start, stop) for start, stop in pairwise(edges))
-        if gain <= 0:
+        if gain <= (first_cost if len(edges) == 2 else 0):
             break
         edges = sorted([*edges, cut])
         for at in range(1, len(edges) - 1):
