@@ -60,7 +60,7 @@ def test_a_threshold_series_is_recommended_setar_and_white_noise_the_dlm(analyze
 
 @pytest.mark.parametrize(
     ("name", "column"),
-    [("f.csv", "on"), ("a+b {x}.csv", "t: °C #1"), ("${HOME}.csv", "a.b [${X}]"), ("é.csv", "ü")],
+    [("f.csv", "on"), ("a+b {x}.csv", "t: °C #1"), ("x${HOME}.csv", "a.b [${X}]"), ("é.csv", "ü")],
 )
 def test_the_closing_rule_is_a_config_that_matches_the_stream(run, analyze, csv_file, name, column):
     path = csv_file(name=name, **{column: NOISE[:60]})

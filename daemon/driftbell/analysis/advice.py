@@ -8,7 +8,7 @@ import yaml
 from driftbell.analysis.contest import Contest
 from driftbell.analysis.series import Series
 from driftbell.config.patterns import TopicPattern
-from driftbell.names import split_stream, unescape
+from driftbell.names import split_stream
 
 TITLES = {
     "dlm": "DLM",
@@ -68,7 +68,7 @@ def _rule(series: Series, settings: dict[str, object]) -> str:
     except ValueError:  # A file's name need not be a topic.
         topic = "#"
     rule: dict[str, object] = {"topic": topic}
-    rule |= {"fields": [unescape(field)]} if field else {}
+    rule |= {"fields": [field]} if field else {}
     rule |= settings
     rule |= {"timezone": series.settings.timezone} if series.settings.timezone else {}
     lines = []
