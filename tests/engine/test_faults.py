@@ -2,7 +2,7 @@
 
 import json
 from datetime import timedelta
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 import pytest
@@ -84,6 +84,20 @@ def test_a_slow_climb_that_the_filter_follows_is_found_when_it_leaves_the_usual_
     assert first.kind in ("out_of_range", "drift")
     assert first.direction == "up"
     assert first.row < 8500
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda seed: 4 * noise(seed, 600) * (AGE < 45), lambda _: np.minimum(AGE, 120) / 4],
+    ids=["burst", "ramp"],
+)
+def test_a_name_once_given_up_does_not_come_back(change):
+    def wavers(seed):
+        life = alarms(watch(with_fault(seed, change(100 + seed))), AT)[0]
+        names = [kind for kind, _ in groupby(event.kind for event in life if event.row > AT + 12)]
+        return len(names) > len(set(names)) or names[-1] not in ("variance", "drift")
+
+    assert share(map(wavers, SEEDS)) <= 0.1
 
 
 def test_a_drift_stays_open_while_it_lasts():

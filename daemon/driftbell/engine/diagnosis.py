@@ -17,6 +17,7 @@ from driftbell.stats.signatures import (
 )
 
 _SUDDEN = 10.0  # the evidence that a shape needs to explain what a slow channel found
+_PROVEN, _LEAST_AGE = 60.0, 40
 _SHAPES = (1 << DRIFT + 1) - 1
 _SLOW_SHAPES = 1 << TRANSIENT | 1 << LEVEL_SHIFT | 1 << DRIFT
 _VARIANCE_CHANNELS = 1 << ch.NOISIER | 1 << ch.QUIETER | 1 << ch.UNREST
@@ -33,12 +34,21 @@ def load_errors(stream: Record, now: Record, first: int) -> int:
 
 
 @kernel
+def _is_final(stream: Record) -> bool:
+    """A burst or a ramp that has been named keeps its name, though its end fits no shape."""
+    episode = stream.model.episode
+    gradual = episode.finding.kind in (DRIFT, VARIANCE)
+    proven = episode.confirmations > 0 and episode.finding.evidence > _PROVEN
+    return bool(gradual and proven and stream.readings - episode.opened >= _LEAST_AGE)
+
+
+@kernel
 def diagnose(stream: Record, now: Record) -> None:
     """Bring the episode's finding up to date, while its start is still among recent readings."""
     episode, fits, fc = stream.model.episode, now.fits, stream.model.forecaster
     finding = episode.finding
     first = max(episode.earliest, stream.readings + 1 - WINDOW)
-    if first > episode.earliest and finding.open:
+    if finding.open and (first > episode.earliest or _is_final(stream)):
         if finding.kind == DRIFT:
             finding.size += fc.dlm.m[LEVEL] - episode.level
             episode.level = fc.dlm.m[LEVEL]
