@@ -1,0 +1,30 @@
+"""Kernels are compiled once, wherever the package is installed."""
+
+import os
+import subprocess
+import sys
+
+USE_A_KERNEL = """
+from driftbell.kernels import announce_compile, cache_folder
+from driftbell.stats.cuscore import accumulate
+announce_compile(lambda: print("would compile the engine"))
+accumulate(0.0, 1.0, 0.0)
+print(cache_folder(), "loaded" if accumulate.stats.cache_hits else "compiled")
+"""
+
+
+def start(**variables):
+    places = ("NUMBA_CACHE_DIR", "CACHE_DIRECTORY", "XDG_CACHE_HOME")
+    environment = {name: value for name, value in os.environ.items() if name not in places}
+    environment |= {name: str(value) for name, value in variables.items()}
+    call = [sys.executable, "-c", USE_A_KERNEL]
+    return subprocess.run(call, env=environment, capture_output=True, text=True, check=True).stdout
+
+
+def test_kernels_are_cached_outside_the_package_even_without_a_home(tmp_path):
+    no_home = tmp_path / "a file"
+    no_home.touch()
+    first, second = (start(HOME=no_home, TMPDIR=tmp_path).splitlines() for _ in range(2))
+    assert first[0] == "would compile the engine"
+    assert first[1].startswith(str(tmp_path / "driftbell-"))
+    assert (first[1].split()[-1], second[1].split()[-1]) == ("compiled", "loaded")
