@@ -99,6 +99,7 @@ def test_rows_count_in_the_file_whatever_is_missing_or_reversed(analyze, csv_fil
     assert outliers(found) == [("AO", 199)]
     missing = found["regarima"]["missing"]
     assert [each["time"][11:16] for each in missing] == ["00:10", "00:11", "00:50"]
+    assert [each["row"] for each in missing] == [10, 11, None]
     assert abs(missing[2]["value"] - values[50]) < 3 * missing[2]["se"]
     assert outliers(analyze(csv_file(times[::-1], v=values[::-1]))) == [("AO", 99)]
 

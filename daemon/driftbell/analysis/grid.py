@@ -31,6 +31,15 @@ class Grid:
     skips_weekends: bool
     notes: tuple[str, ...]
 
+    def row_of(self, step: int) -> int | None:
+        """The file's row at a step. A missing reading has one if its row was there but empty."""
+        if self.rows[step] >= 0:
+            return int(self.rows[step])
+        read = np.flatnonzero(self.rows >= 0)
+        before, after = read[np.searchsorted(read, step) - np.array([1, 0])]
+        slope = (self.rows[after] - self.rows[before]) / (after - before)
+        return int(self.rows[before] + slope * (step - before)) if abs(slope) == 1 else None
+
     def future(self, steps: int) -> Floats:
         """The local clock at the next steps."""
         return _following(self.clock, self.pace, steps, self.skips_weekends)

@@ -74,8 +74,7 @@ def _regarima(found: Findings, part: ArimaFindings) -> Members:
             for term, size, se in model.outliers
         ],
         "missing": [
-            {"time": _place(found, step)["time"], "step": step, "value": value, "se": se}
-            for step, value, se in model.missing
+            {**_place(found, step), "value": value, "se": se} for step, value, se in model.missing
         ],
         "tests": [test._asdict() for test in model.tests],
         "sigma": model.variance**0.5,
@@ -145,8 +144,7 @@ def _forecast(found: Findings, **columns: Floats) -> list[Members]:
 
 
 def _place(found: Findings, step: int) -> Members:
-    row = int(found.grid.rows[step])
-    return {"row": row if row >= 0 else None, "time": _time(found, found.grid.times[step])}
+    return {"row": found.grid.row_of(step), "time": _time(found, found.grid.times[step])}
 
 
 def _time(found: Findings, time: float) -> str | None:

@@ -49,17 +49,17 @@ def probability(p: float) -> str:
 def moment(found: Findings, time: float) -> str:
     """A time, as finely as the series' pace calls for."""
     pace, written = found.grid.pace, instant(time).astimezone(found.series.zone).isoformat(" ")
-    return written[
-        : 7 if months_per_step(pace) else 10 if pace > 0.9 * DAY else 16 if pace >= 60 else 19
-    ]
+    if months := months_per_step(pace):
+        return written[: 7 if months < 12 else 4]
+    return written[: 10 if pace > 0.9 * DAY else 16 if pace >= 60 else 19]
 
 
 def place(found: Findings, step: int) -> str:
     """A step of the grid, by its time and by its row of the file."""
-    row = found.grid.rows[step]
+    row = found.grid.row_of(step)
     if not found.series.is_timed:
-        return f"row {row}" if row >= 0 else f"step {step}"
-    return moment(found, found.grid.times[step]) + (f" (row {row})" if row >= 0 else "")
+        return f"row {row}" if row is not None else f"step {step}"
+    return moment(found, found.grid.times[step]) + (f" (row {row})" if row is not None else "")
 
 
 def pace_in_words(pace: float) -> str:

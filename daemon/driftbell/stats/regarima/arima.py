@@ -1,6 +1,6 @@
 """An ARIMA model's orders and coefficients, and its polynomials."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -50,6 +50,7 @@ class NotStationaryError(ArithmeticError):
 class Arima:
     orders: Orders
     coefficients: Floats
+    _psi: dict[int, Floats] = field(default_factory=dict, init=False)
 
     @classmethod
     def neutral(cls, orders: Orders) -> "Arima":
@@ -74,7 +75,7 @@ class Arima:
     def ma(self) -> Floats:
         return _product(self.factors["q"], self.factors["Q"], self.orders.period)
 
-    @property
+    @cached_property
     def full_ar(self) -> Floats:
         return np.convolve(self.ar, self.orders.differencing)
 
@@ -106,7 +107,9 @@ class Arima:
 
     def psi_weights(self, count: int) -> Floats:
         """The series' response to one unit of noise."""
-        return filter_ratio(self.ma, self.full_ar, impulse(count))
+        if count not in self._psi:
+            self._psi[count] = filter_ratio(self.ma, self.full_ar, impulse(count))
+        return self._psi[count]
 
 
 def impulse(count: int) -> Floats:

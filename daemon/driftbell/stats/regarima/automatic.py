@@ -54,7 +54,8 @@ class Procedure:
         # A seasonal series without the regular difference is pinned to a straight line for ever.
         # That must win by Dickey and Fuller's margin, of which BIC has charged only a part.
         is_pinned = fit.orders.D > 0 and fit.orders.d < default.orders.d
-        if fit.orders != default.orders and (is_pinned or is_doubtful(fit)):
+        lacks_difference = self.space.seasonal and fit.orders.lost < default.orders.lost
+        if fit.orders != default.orders and (lacks_difference or is_doubtful(fit)):
             airline = self._settle(default)
             margin = is_pinned * max(_DICKEY_FULLER**2 - math.log(fit.count), 0) / fit.count
             if self._cost(airline) < self._cost(fit) + margin:

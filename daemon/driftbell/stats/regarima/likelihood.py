@@ -124,6 +124,21 @@ class Fit:
         wald = sizes @ np.linalg.solve(self.inverse[np.ix_(at, at)], sizes)
         return float(wald) / len(at) / self.variance
 
+    def insignificant(self, terms: Iterable[Term], critical: float) -> list[Term]:
+        """Those that go if the weakest is dropped, again and again, until each has this t."""
+        open_places = [self.terms.index(term) for term in terms]
+        sizes, inverse, squares = self.estimates, self.inverse, self.squares
+        dropped: list[Term] = []
+        while open_places:
+            gains = sizes[open_places] ** 2 / np.abs(inverse.diagonal()[open_places])
+            if gains.min() >= critical**2 * squares / (self.spare + len(dropped)):
+                break
+            at = open_places.pop(int(gains.argmin()))
+            dropped.append(self.terms[at])
+            share, squares = inverse[at] / inverse[at, at], squares + gains.min()
+            sizes, inverse = sizes - share * sizes[at], inverse - np.outer(share, inverse[at])
+        return dropped
+
     def without(self, unwanted: Iterable[Term]) -> list[Term]:
         dropped = set(unwanted)
         return [term for term in self.terms if term not in dropped]

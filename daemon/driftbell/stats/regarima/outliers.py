@@ -55,14 +55,9 @@ class OutlierSearch:
         return fit
 
     def prune(self, fit: Fit) -> Fit:
-        while True:
-            size = len(fit.terms)
-            while weak := [o for o in outliers_of(fit) if abs(fit.t[o]) < self.critical]:
-                weakest = min(weak, key=lambda term: abs(fit.t[term]))
-                fit = fit.problem.regress(fit.arima, fit.without([weakest]))
-            if len(fit.terms) == size:
-                return fit
-            fit = fit.problem.estimate(fit.arima, fit.terms)
+        while weak := fit.insignificant(outliers_of(fit), self.critical):
+            fit = fit.problem.estimate(fit.arima, fit.without(weak))
+        return fit
 
     def _second_look(self, fit: Fit, shortlist: "_Shortlist") -> Fit:
         """A level shift drags the ARMA coefficients towards explaining it, and so hides from its

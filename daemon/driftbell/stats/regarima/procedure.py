@@ -1,6 +1,7 @@
 """regARIMA's entry point: settings in, a fitted model out."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -116,7 +117,7 @@ def fit_regarima(
         critical_value=search.critical,
         source=source,
         residuals=fit.dated_residuals(),
-        sample=sample,
+        sample=Sample(series, replace(frame)),  # without the columns that the search cached
     )
 
 

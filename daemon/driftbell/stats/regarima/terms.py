@@ -76,7 +76,7 @@ class Frame:
                 self._columns[term] = self._of_the_clock(term)
             return self._columns[term]
         column = np.zeros(self.count)
-        column[term.at :] = event_shape(term, self.count - term.at, arima)
+        column[term.at :] = event_shape(term, self.count, arima)[: self.count - term.at]
         return column
 
     def calendar_terms(self) -> list[Term]:
