@@ -80,9 +80,20 @@ defaults:
     variance: on
     autocorrelation: on
     range: on
+    pattern: on
     stuck: on
     silent: on
     invalid: on
+  markov:
+    states: auto                  # for numbers: how many states, or edges as in [5, 800]
+    cut: quantiles                # or width
+    order: auto                   # or 1 to 4
+    model: ching                  # or raftery
+    weights: em                   # or l1, linf
+    relaxed: false                # with l1 or linf, weights may be negative
+  autocorrelation:
+    of: errors                    # or values
+    refresh_readings: 512
   model: auto                     # or dlm, or spelled out:
   # model:
   #   level: {discount: 0.98}     # or {W: 1e-3}

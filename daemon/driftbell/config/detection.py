@@ -116,6 +116,7 @@ class Monitors(Settings):
         SequentialMonitor(), description="Readings that turn sluggish or start to oscillate."
     )
     range: Monitor = Field(Monitor(), description="Values far outside the stream's usual range.")
+    pattern: Monitor = Field(Monitor(), description="States out of their usual order or timing.")
     stuck: Monitor = Field(Monitor(), description="The same value for far longer than usual.")
     silent: Monitor = Field(Monitor(), description="No readings for far longer than usual.")
     invalid: Monitor = Field(Monitor(), description="Persistent error codes or invalid values.")

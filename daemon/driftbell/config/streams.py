@@ -19,6 +19,7 @@ from pydantic import (
 from driftbell.config.detection import Limits, Model, Monitors
 from driftbell.config.patterns import TopicPattern, check_label
 from driftbell.config.scalars import Duration, Settings, Timezone, as_list
+from driftbell.config.sequences import Autocorrelation, Markov
 
 _SWITCHES = {"true": True, "yes": True, "false": False, "no": False}
 # Longer than any register, a hexadecimal value is an address.
@@ -122,6 +123,10 @@ class StreamSettings(Settings):
         None, description="Silence that raises an alarm. Learned from the pace if not given."
     )
     monitors: Monitors = Field(Monitors(), description="Which monitors may raise alarms.")
+    markov: Markov = Field(Markov(), description="The chain of the stream's states.")
+    autocorrelation: Autocorrelation = Field(
+        Autocorrelation(), description="The rolling autocorrelation in metrics and the API."
+    )
     learning_readings: int = Field(
         300, ge=30, le=1_000_000, description="Readings learned before statistical alarms begin."
     )

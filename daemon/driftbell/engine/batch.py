@@ -2,7 +2,20 @@
 
 import math
 
-from driftbell.engine import forecaster, gauges, health, intake, lifecycle, limits, reasons, totals
+from driftbell.engine import (
+    chains,
+    dependence,
+    forecaster,
+    gauges,
+    health,
+    intake,
+    lifecycle,
+    limits,
+    patterns,
+    reasons,
+    sequences,
+    totals,
+)
 from driftbell.engine.layout import ALARM, ALARMS, CATEGORY, COUNTER, DAY, GAUGE, UNDECIDED
 from driftbell.engine.rules import LARGEST_VALUE
 from driftbell.engine.zones import local_clock
@@ -26,6 +39,8 @@ EVENT = layout(
     value=REAL,
     expected=REAL,
     alarm=ALARM,
+    cut=WHOLE,  # of the chain, which says what its labels stand for
+    named=(REAL, 3),
 )
 MOST_EVENTS = 2 * len(ALARMS) + 1  # from one reading
 
@@ -49,6 +64,12 @@ def _write_events(stream: Record, now: Record, out: Array) -> None:
     _write(stream.stuck, 2, stream, now, out)
     _write(stream.change, 0, stream, now, out)
     _write(stream.limit, 1, stream, now, out)
+    if stream.pattern.due != lifecycle.NONE_DUE:
+        event = out[now.tally.events]
+        event.cut = stream.model.chain.cut
+        for i in range(3):
+            event.named[i] = stream.model.pattern.named[i]
+        _write(stream.pattern, 5, stream, now, out)
 
 
 @kernel
@@ -56,6 +77,7 @@ def _relearn(stream: Record, rule: Record, kind: int, now: Record, out: Array) -
     lifecycle.withdraw(stream.change)
     lifecycle.withdraw(stream.limit)
     lifecycle.withdraw(stream.stuck)
+    lifecycle.withdraw(stream.pattern)
     _write_events(stream, now, out)
     clear(stream.model)
     stream.kind, stream.learning_from, stream.total.known = kind, stream.readings, False
@@ -130,7 +152,11 @@ def _take(stream: Record, rule: Record, numbers: Array, now: Record, out: Array)
 
 
 @kernel
-def _watch_silence(stream: Record, time: float, now: Record, out: Array) -> None:
+def _watch_deadlines(stream: Record, rule: Record, time: float, now: Record, out: Array) -> None:
+    if patterns.is_overdue(stream, time - now.deaf):
+        now.received, now.marks = time, 0
+        patterns.watch_deadline(stream, rule, time - now.deaf, now)
+        _write_events(stream, now, out)
     now.received, now.marks = time, 0
     health.watch_silence(stream, time - now.deaf, now)
     _write(stream.silent, 3, stream, now, out)
@@ -142,18 +168,19 @@ def take_batch(
 ) -> int:
     """Take readings from `start` on, and return where it stopped.
 
-    It stops early when `out` is nearly full, and after a stream's numerical failure.
+    It stops early when `out` is nearly full, after a stream's numerical failure, and when a
+    chain's weights await the linear programme.
     """
     now = work[0]
     tally = now.tally
     for i in range(start, len(batch)):
-        if tally.events + MOST_EVENTS > len(out) or tally.failed >= 0:
+        if tally.events + MOST_EVENTS > len(out) or max(tally.failed, tally.unweighted) >= 0:
             return i
         now.slot = int(batch[i, SLOT])
         stream = streams[now.slot]
         rule = rules[stream.rule]
         # A silence is dated at its deadline, the same whether a tick or a reading finds it.
-        _watch_silence(stream, batch[i, RECEIVED], now, out)
+        _watch_deadlines(stream, rule, batch[i, RECEIVED], now, out)
         now.time, now.received = batch[i, TIME], batch[i, RECEIVED]
         now.value, now.expected = batch[i, VALUE], math.nan
         now.row, now.marks = int(batch[i, ROW]), int(batch[i, MARKS])
@@ -163,16 +190,25 @@ def take_batch(
         else:
             tally.dropped[verdict] += 1
         health.set_deadline(stream, rule)
+        if verdict == reasons.TAKEN and abs(now.value) < LARGEST_VALUE:
+            # Called from here, since Numba compiles a kernel again for each level above it.
+            state = sequences.take(stream, rule, now)
+            if state >= 0:
+                patterns.take(stream, rule, state, now.marks & STAMPED != 0, now)
+            if chains.refit_if_due(stream.model.chain, rule, now.chain_room):
+                tally.unweighted = now.slot
+            if not math.isnan(now.expected):
+                dependence.take(stream, rule, now)
         _write_events(stream, now, out)
     return len(batch)
 
 
 @entry_kernel
 def find_overdue(streams: Array, heard: float, slots: Array) -> int:
-    """List the streams that a tick would find silent, and count them. Changes none."""
+    """List the streams that a tick would raise an alarm for, and count them. Changes none."""
     count = 0
     for slot in range(len(streams)):
-        if health.is_overdue(streams[slot], heard):
+        if health.is_overdue(streams[slot], heard) or patterns.is_overdue(streams[slot], heard):
             slots[count] = slot
             count += 1
     return count
@@ -192,7 +228,7 @@ def instruct(
     now.slot, now.time, now.received, now.row, now.marks = slot, time, time, -1, 0
     now.value = now.expected = math.nan
     if order == TICK:
-        _watch_silence(stream, time, now, out)
+        _watch_deadlines(stream, rule, time, now, out)
         return
     if order == FORGET or not rule.watch_silent:
         lifecycle.withdraw(stream.silent)
@@ -202,6 +238,7 @@ def instruct(
         lifecycle.withdraw(stream.stuck)
     if stream.limit.reference not in (rule.low, rule.high) or rule.horizon == 0:
         lifecycle.withdraw(stream.limit)
+    sequences.apply_rule(stream, rule)
     if order != APPLY_RULE:
         _relearn(stream, rule, stream.kind, now, out)
     health.set_deadline(stream, rule)

@@ -7,7 +7,7 @@ import numpy as np
 
 from driftbell.alarms import Alarm
 from driftbell.config.root import Config, Match
-from driftbell.engine import batch, history, serial, status
+from driftbell.engine import batch, chains, detail, history, serial, status
 from driftbell.engine.encoding import LATEST, Encoder
 from driftbell.engine.events import to_alarm
 from driftbell.engine.reasons import DROP_REASONS
@@ -34,7 +34,7 @@ class Engine:
         self._changes = Changes(self._table)
         self._work = np.zeros(1, NOW)
         self._tally: Array = self._work["tally"][0]
-        self._tally["failed"] = -1
+        self._tally["failed"] = self._tally["unweighted"] = -1
         self._out = np.zeros(256, batch.EVENT)
         self._resets: list[str] = []
 
@@ -42,8 +42,9 @@ class Engine:
     def warm_up() -> None:
         """Compile the kernels, or load them from the cache."""
         engine = Engine()
-        engine.process([Reading("warm-up", float(n % 3), n + 1.0) for n in range(20)])
-        engine.forecast("warm-up", 30.0)
+        engine.process([Reading("warm-up", float(n % 3), n + 1.0) for n in range(60)])
+        engine.forecast("warm-up", 90.0)
+        engine.detail("warm-up")
         engine.tick(1e6)
 
     # Inputs
@@ -61,7 +62,7 @@ class Engine:
         return self._run(self._encoder.from_columns(columns))
 
     def tick(self, now: float) -> list[Alarm]:
-        """Say what time it is, so that silent streams are found."""
+        """Say what time it is, so that silent streams and states held too long are found."""
         slots = np.empty(len(self._table), np.int64)
         count = batch.find_overdue(self._table.used, now - self._deaf, slots)
         overdue = sorted((self._table.by_slot[s] for s in slots[:count]), key=lambda s: s.name)
@@ -139,6 +140,10 @@ class Engine:
         known = self._table.by_name.get(stream)
         return history.outline(self._table.records[known.slot]) if known else None
 
+    def detail(self, stream: str) -> detail.StreamDetail | None:
+        known = self._table.by_name.get(stream)
+        return detail.detail(known, self._table.records[known.slot]) if known else None
+
     def forecast(self, stream: str, time: float) -> status.Forecast | None:
         """The forecast for any time after a stream's last reading. None if it has none yet."""
         if (known := self._table.by_name.get(stream)) is None:
@@ -213,6 +218,10 @@ class Engine:
             if tally["failed"] >= 0:
                 self._resets.append(self._table.by_slot[tally["failed"]].name)
                 tally["failed"] = -1
+            if (slot := tally["unweighted"]) >= 0:
+                tally["unweighted"] = -1
+                markov = self._table.by_slot[slot].settings.markov
+                chains.weigh_by_programme(records[slot]["model"]["chain"], markov)
         self._changes.drop_unknown()
         return alarms
 

@@ -5,8 +5,8 @@ import math
 
 import msgspec
 
-from driftbell.alarms import Alarm, Severity, instant
-from driftbell.engine import batch, lifecycle, summaries
+from driftbell.alarms import Alarm, Kind, Severity, instant
+from driftbell.engine import batch, lifecycle, pattern_summaries, summaries
 from driftbell.engine.layout import ALARMS, COUNTER
 from driftbell.engine.streams import Stream
 from driftbell.kernels import Record
@@ -55,13 +55,13 @@ def to_alarm(event: Record, stream: Stream) -> Alarm:
         row=int(event["row"]) if event["row"] >= 0 else None,
         onset_row=int(state["onset_row"]) if state["onset_row"] >= 0 else None,
     )
-    is_rate = event["kind"] == COUNTER and ALARMS[event["which"]] in ("change", "limit")
-    summary = summaries.summarise(
-        alarm,
-        summaries.subject(stream.name, is_rate),
-        int(state["note"]),
-        float(state["reference"]),
-        float(state["wait"]),
-        stream.settings.timezone,
-    )
+    is_rate = event["kind"] == COUNTER and ALARMS[event["which"]] in ("change", "limit", "pattern")
+    name, note = summaries.subject(stream.name, is_rate), int(state["note"])
+    reference, zone = float(state["reference"]), stream.settings.timezone
+    if alarm.kind is Kind.PATTERN and note != lifecycle.WITHDRAWN:
+        names = [pattern_summaries.state_name(stream, event["cut"], n) for n in event["named"]]
+        when = summaries.onset(alarm, zone)
+        summary = f"{name} {pattern_summaries.summarise(alarm, note, names, reference, when)}"
+    else:
+        summary = summaries.summarise(alarm, name, note, reference, float(state["wait"]), zone)
     return msgspec.structs.replace(alarm, summary=summary)

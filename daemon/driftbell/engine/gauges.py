@@ -2,7 +2,7 @@
 
 import math
 
-from driftbell.engine import calibration, episodes, forecaster, habits, monitors, routines
+from driftbell.engine import calibration, episodes, forecaster, habits, monitors, routines, spikes
 from driftbell.engine import channels as ch
 from driftbell.engine.layout import DAY, FIRST_READINGS, NO_ROUTINE
 from driftbell.kernels import Record, kernel
@@ -36,6 +36,7 @@ def take(stream: Record, rule: Record, now: Record, learning: bool) -> None:
             habits.keeps_timetable(model.habits, now.clock, abs(fc.error), pace)
     else:
         monitors.observe(stream, rule, now)
+        spikes.discount(stream, rule, now)
         episodes.follow(stream, rule, now, learning)
     if habits.is_excused(model.habits, now.clock, 0.0) and not stream.change.open:
         forecaster.widen(fc)

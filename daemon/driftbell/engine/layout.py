@@ -1,6 +1,7 @@
 """A stream's state, as one record. This is a stored format: see `serial.py` before changing it."""
 
 from driftbell.engine.channels import CHANNELS, CUSCORES, STEP_SPAN
+from driftbell.engine.sequence_layout import CHAIN, DEPENDENCE, PATTERN, SCORES
 from driftbell.stats.kalman import CORE, DLM, STEADY
 from driftbell.stats.profile import TRACKER
 from driftbell.stats.records import FLAG, REAL, SINGLE, WHOLE, layout
@@ -236,6 +237,10 @@ MODEL = layout(
     habits=HABITS,
     episode=EPISODE,
     trend=TREND,
+    chain=CHAIN,
+    pattern=PATTERN,
+    dependence=DEPENDENCE,
+    scores=SCORES,
 )
 
 STREAM = layout(
@@ -255,5 +260,6 @@ STREAM = layout(
     stuck=ALARM,
     silent=ALARM,
     invalid=ALARM,
+    pattern=ALARM,
 )
-ALARMS = ("change", "limit", "stuck", "silent", "invalid")
+ALARMS = ("change", "limit", "stuck", "silent", "invalid", "pattern")

@@ -25,11 +25,13 @@ KINDS = (
     Kind.STUCK,
     Kind.SILENT,
     Kind.INVALID,
+    Kind.PATTERN,
 )
-OUT_OF_RANGE, LIMIT, STUCK, SILENT, INVALID = range(7, 12)
+OUT_OF_RANGE, LIMIT, STUCK, SILENT, INVALID, PATTERN = range(7, 13)
 
 # Notes, which choose a summary's wording.
 PLAIN, MISSED_ROUTINE, OFF_USUAL, APPROACHING, WITHDRAWN, ACCEPTED = range(6)
+NEW_STATE, NEW_MOVE, DISORDER, HELD, FLAPPING = range(6, 11)
 
 
 @kernel

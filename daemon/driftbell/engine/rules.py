@@ -2,17 +2,19 @@
 
 import hashlib
 import math
+import zlib
 
 import numpy as np
 
 from driftbell.config.detection import Model, Part, SequentialMonitor
+from driftbell.config.sequences import MOST_STATES, Markov
 from driftbell.config.streams import StreamSettings
 from driftbell.engine import channels
 from driftbell.engine.channels import CHANNELS
 from driftbell.engine.layout import CATEGORY, COUNTER, GAUGE, UNDECIDED
 from driftbell.engine.zones import transitions
 from driftbell.kernels import Record
-from driftbell.stats import cuscore
+from driftbell.stats import cuscore, cuts
 from driftbell.stats.kalman import AR, CORE, LEVEL, MAX_HARMONICS, MAX_STATES, SLOPE
 from driftbell.stats.records import FLAG, REAL, WHOLE, layout
 
@@ -49,10 +51,20 @@ RULE = layout(
     watch_stuck=FLAG,
     watch_silent=FLAG,
     watch_invalid=FLAG,
+    watch_pattern=FLAG,
     enabled=("u1", CHANNELS),
     reject_at=(REAL, CHANNELS),  # 0 unless the operator gave error rates
     accept_at=(REAL, CHANNELS),
     spelled=SPELLED,  # of size 0 for the automatic model
+    cut=WHOLE,
+    states=WHOLE,
+    edges=(REAL, MOST_STATES),
+    cut_setting=WHOLE,  # a fingerprint of the three above
+    order=WHOLE,  # 0 to choose it
+    one_matrix=FLAG,
+    by_programme=FLAG,
+    correlate_values=FLAG,
+    refresh_every=WHOLE,
 )
 
 
@@ -92,7 +104,7 @@ class RuleTable:
             rule["low"] = -np.inf if limits.low is None else limits.low
             rule["high"] = np.inf if limits.high is None else limits.high
             rule["horizon"] = limits.horizon
-        for name in ("stuck", "silent", "invalid"):
+        for name in ("stuck", "silent", "invalid", "pattern"):
             rule[f"watch_{name}"] = getattr(settings.monitors, name).enabled
         for name, members in channels.MONITORS.items():
             monitor = getattr(settings.monitors, name)
@@ -100,6 +112,9 @@ class RuleTable:
                 rule["enabled"][channel] = monitor.enabled
                 if isinstance(monitor, SequentialMonitor):
                     _fix_bounds(rule, channel, monitor)
+        rule["correlate_values"] = settings.autocorrelation.of == "values"
+        rule["refresh_every"] = settings.autocorrelation.refresh_readings
+        _fill_chain(rule, settings.markov)
         if isinstance(settings.model, Model):
             _spell(rule["spelled"], settings.model)
 
@@ -116,6 +131,17 @@ def model_fingerprint(settings: StreamSettings) -> str:
 def _kind(settings: StreamSettings) -> int:
     # Limits are on the value itself, so a steady rise towards one must not pass for a total.
     return GAUGE if settings.kind == "auto" and settings.limits else _KINDS[settings.kind]
+
+
+def _fill_chain(rule: Record, markov: Markov) -> None:
+    if isinstance(markov.states, tuple):
+        rule["cut"], rule["states"] = cuts.GIVEN, len(markov.states) + 1
+        rule["edges"][: len(markov.states)] = markov.states
+    else:
+        rule["cut"], rule["states"] = cuts.choose(markov.states, markov.cut)
+    rule["cut_setting"] = zlib.crc32(repr((markov.states, markov.cut)).encode())
+    rule["order"], rule["one_matrix"] = markov.order or 0, markov.model == "raftery"
+    rule["by_programme"] = markov.weights != "em"
 
 
 def _fix_bounds(rule: Record, channel: int, monitor: SequentialMonitor) -> None:

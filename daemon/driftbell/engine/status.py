@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from driftbell.engine import channels
+from driftbell.engine import channels, sequence_gauges
 from driftbell.engine.layout import ALARMS, CATEGORY, COUNTER, FIRST_READINGS
 from driftbell.engine.streams import Stream, StreamTable
 from driftbell.kernels import Array
@@ -52,6 +52,7 @@ class Gauges(NamedTuple):
     learning: NDArray[np.bool_]
     monitors: tuple[str, ...]
     shares: Floats
+    fit: sequence_gauges.Fit
 
 
 def has_forecast(records: Array) -> Array:
@@ -92,8 +93,11 @@ def gauges(table: StreamTable) -> Gauges:
         upper=expected + band,
         last_seen=_last_seen(records),
         learning=_is_learning(records),
-        monitors=tuple(channels.MONITORS),
-        shares=np.column_stack(by_monitor),
+        monitors=(*channels.MONITORS, "pattern"),
+        shares=np.column_stack(
+            [*by_monitor, sequence_gauges.pattern_share(records, table.rules.records)]
+        ),
+        fit=sequence_gauges.fit(records),
     )
 
 
@@ -140,6 +144,6 @@ def _status(
         value=None if not readings else stream.word(int(value)) if kind == CATEGORY else value,
         rate=known(shown) if kind == COUNTER else None,
         expected=known(expected),
-        model=None if kind == CATEGORY else "dlm",
+        model="markov" if kind == CATEGORY else "dlm",
         last_seen=known(last_seen),
     )

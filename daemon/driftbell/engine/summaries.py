@@ -38,15 +38,19 @@ def number(value: float, beside: float | None = None) -> str:
     return f"{value:.{min(figures, 12)}g}"
 
 
+def onset(alarm: Alarm, zone: str | None) -> str:
+    local: tzinfo = ZoneInfo(zone) if zone else UTC
+    same_day = abs((alarm.time - alarm.onset).total_seconds()) < 43200
+    return alarm.onset.astimezone(local).strftime("%H:%M" if same_day else "%H:%M on %Y-%m-%d")
+
+
 def summarise(
     alarm: Alarm, name: str, note: int, reference: float, wait: float, zone: str | None
 ) -> str:
     """`reference` is what the alarm's kind compares with, and `wait` the time to a limit."""
     if note == lifecycle.WITHDRAWN:
         return f"{name} is no longer watched for this: its alarm is withdrawn"
-    local: tzinfo = ZoneInfo(zone) if zone else UTC
-    same_day = abs((alarm.time - alarm.onset).total_seconds()) < 43200
-    when = alarm.onset.astimezone(local).strftime("%H:%M" if same_day else "%H:%M on %Y-%m-%d")
+    when = onset(alarm, zone)
     if alarm.kind in (Kind.SILENT, Kind.STUCK, Kind.INVALID):
         return f"{name} {_health(alarm, when, reference)}"
     if alarm.kind is Kind.LIMIT:

@@ -9,9 +9,14 @@ import math
 from driftbell.kernels import Array, entry_kernel, kernel
 
 AUTO, QUANTILES, WIDTH, GIVEN, LEVELS = range(5)
-METHODS = {"auto": AUTO, "quantiles": QUANTILES, "width": WIDTH}
-STATES = 5
 MOST_LEVELS = 12
+_STATES = 5
+
+
+def choose(states: int | None, cut: str) -> tuple[int, int]:
+    """The method and the number of states, for what a user asked."""
+    by_rank = QUANTILES if states else AUTO
+    return WIDTH if cut == "width" else by_rank, states or _STATES
 
 
 @kernel

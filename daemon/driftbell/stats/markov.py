@@ -26,10 +26,10 @@ def _find_edges(
 ) -> tuple[tuple[State, ...], Floats]:
     edges, centres = np.empty(_MOST_STATES), np.empty(_MOST_STATES)
     if states is None:
-        method, wanted = cuts.AUTO if cut == "quantiles" else cuts.WIDTH, cuts.STATES
+        method, wanted = cuts.choose(None, cut)
     elif isinstance(states, int | float | np.number):
         samples.check_whole(states, "states", 2, _MOST_STATES)
-        method, wanted = cuts.METHODS[cut], int(states)
+        method, wanted = cuts.choose(int(states), cut)
     else:
         given = samples.as_sample(states, "states", 1)
         if len(given) >= _MOST_STATES or (np.diff(given) <= 0).any():
