@@ -107,6 +107,15 @@ class Engine:
     def __len__(self) -> int:
         return len(self._table)
 
+    def __contains__(self, stream: str) -> bool:
+        return stream in self._table.by_name
+
+    def names(self) -> list[str]:
+        return list(self._table.by_name)
+
+    def learning_streams(self) -> set[str]:
+        return history.learning_streams(self._table)
+
     @property
     def readings_total(self) -> int:
         return int(self._tally["taken"])
@@ -129,8 +138,15 @@ class Engine:
     def statuses(self, start: int = 0, stop: int | None = None) -> list[status.StreamStatus]:
         return status.statuses(self._table, start, stop)
 
-    def gauges(self) -> status.Gauges:
-        return status.gauges(self._table)
+    def status_of(self, stream: str) -> status.StreamStatus:
+        slot = self._table.by_name[stream].slot
+        return self.statuses(slot, slot + 1)[0]
+
+    def gauges(self, start: int = 0, stop: int | None = None) -> status.Gauges:
+        return status.gauges(self._table, start, stop)
+
+    def portrait(self, stream: str) -> history.Portrait:
+        return history.portrait(self._table, self._table.by_name[stream])
 
     def recent(self, stream: str) -> history.Recent | None:
         known = self._table.by_name.get(stream)

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from driftbell.config.streams import StreamSettings
 from driftbell.engine.layout import FIRST_READINGS
-from driftbell.engine.status import BAND, Floats
+from driftbell.engine.status import BAND, Floats, StreamStatus, gauges, is_learning, statuses
+from driftbell.engine.streams import Stream, StreamTable
 from driftbell.kernels import Record
 from driftbell.stats.kalman import CORE, LEVEL
 from driftbell.stats.signatures import WINDOW
@@ -37,6 +39,35 @@ class Outline(NamedTuple):
     persistence: float  # the autoregressive coefficient
     routine: str | None
     periods: tuple[float, ...]  # of a spelled-out model's harmonics
+
+
+class Portrait(NamedTuple):
+    status: StreamStatus
+    settings: StreamSettings
+    words: list[str]
+    readings_to_learn: int  # at most
+    monitors: dict[str, float]  # each that runs, as a share of its limit
+    recent: Recent
+    outline: Outline | None
+
+
+def portrait(table: StreamTable, stream: Stream) -> Portrait:
+    record, place = table.records[stream.slot], (stream.slot, stream.slot + 1)
+    measured = gauges(table, *place)
+    shares = zip(measured.monitors, measured.shares[0].tolist(), strict=True)
+    return Portrait(
+        status=statuses(table, *place)[0],
+        settings=stream.settings,
+        words=list(stream.words),
+        readings_to_learn=max(int(record["learned_at"] - record["readings"]), 0),
+        monitors={name: share for name, share in shares if not math.isnan(share)},
+        recent=recent(record),
+        outline=outline(record),
+    )
+
+
+def learning_streams(table: StreamTable) -> set[str]:
+    return {table.by_slot[slot].name for slot in np.flatnonzero(is_learning(table.used)).tolist()}
 
 
 def recent(stream: Record) -> Recent:

@@ -59,7 +59,7 @@ def has_forecast(records: Array) -> Array:
     return records["model"]["forecaster"]["count"] > FIRST_READINGS
 
 
-def _is_learning(records: Array) -> Array:
+def is_learning(records: Array) -> Array:
     return (records["readings"] < records["learned_at"]) | (records["readings"] == 0)
 
 
@@ -72,8 +72,8 @@ def _expected(records: Array) -> Array:
     return np.where(has_forecast(records), records["model"]["forecaster"]["expected"], np.nan)
 
 
-def gauges(table: StreamTable) -> Gauges:
-    records = table.used
+def gauges(table: StreamTable, start: int, stop: int | None) -> Gauges:
+    records, streams = table.used[start:stop], table.by_slot[start:stop]
     speaking = ~records["silent"]["open"]
     expected = np.where(speaking, _expected(records), np.nan)
     band = BAND * records["model"]["forecaster"]["deviation"]
@@ -85,14 +85,14 @@ def gauges(table: StreamTable) -> Gauges:
     )
     by_monitor = [np.fmax.reduce(shares[:, group], axis=1) for group in channels.MONITORS.values()]
     return Gauges(
-        streams=[stream.name for stream in table.by_slot],
-        labels=[stream.labels for stream in table.by_slot],
+        streams=[stream.name for stream in streams],
+        labels=[stream.labels for stream in streams],
         value=np.where(speaking & (records["kind"] != CATEGORY), records["shown"], np.nan),
         expected=expected,
         lower=expected - band,
         upper=expected + band,
         last_seen=_last_seen(records),
-        learning=_is_learning(records),
+        learning=is_learning(records),
         monitors=(*channels.MONITORS, "pattern"),
         shares=np.column_stack(
             [*by_monitor, sequence_gauges.pattern_share(records, table.rules.records)]
@@ -105,7 +105,7 @@ def statuses(table: StreamTable, start: int, stop: int | None) -> list[StreamSta
     records = table.used[start:stop]
     alarmed = np.any([records[name]["open"] for name in ALARMS], axis=0)
     state = np.select(
-        [records["silent"]["open"], alarmed, _is_learning(records)],
+        [records["silent"]["open"], alarmed, is_learning(records)],
         ["silent", "alarm", "learning"],
         "watching",
     )
