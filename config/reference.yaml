@@ -24,9 +24,15 @@ mqtt:
 
 http:
   listen: 127.0.0.1:9747
-  # token: ${HTTP_TOKEN}          # then all but the health checks need this bearer token
+  # token: ${HTTP_TOKEN}          # without one, nothing can be changed over HTTP
   # token_file: /run/secrets/http-token
+  token_for: everything           # or changes: anyone may look, and only actions need the token
   stream_metrics: 10000           # most streams with series of their own
+
+home_assistant:
+  discovery: false                # true announces a problem sensor for each stream
+  prefix: homeassistant
+  streams: 1000                   # most streams that are announced
 
 # state_dir: /var/lib/driftbell   # driftbell-state in the working directory if not given
 

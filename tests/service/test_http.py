@@ -5,7 +5,7 @@ from pathlib import Path
 from driftbell.engine.engine import Engine
 from driftbell.errors import DriftbellError
 from tests.service.support.daemons import write_config
-from tests.service.support.feeds import LIMITED, feed
+from tests.service.support.feeds import CALM, LIMITED, feed
 from tests.service.support.scripted import publish_packet
 
 MANUAL = Path(__file__).parents[2] / "docs" / "metrics.md"
@@ -17,6 +17,7 @@ def test_healthy_while_compiling_and_a_stop_does_not_wait(scripted, configure, s
     daemon = start(configure(scripted.url))
     paths = ("/-/healthy", "/metrics", "/-/ready", "/api/streams")
     assert [daemon.request(path)[0] for path in paths] == [200, 200, 503, 503]
+    assert b"<h1>Starting</h1>" in daemon.request("/")[1]
     daemon.stop()
     assert daemon.logged("stopped")
     compiled.set()
@@ -43,7 +44,7 @@ def test_lists_are_whole_unless_a_page_is_asked_for(scripted, configure, start):
 def test_history_is_bounded_and_open_alarms_come_first(broker, configure, start, connect):
     config = configure(broker.url, defaults=LIMITED, store={"history": 2})
     daemon = start(config).wait_until_connected()
-    over_and_back = ["150", *(str(20 + n) for n in range(30))]
+    over_and_back = ["150", *CALM]
     messages = [("open", "150"), *((oven, value) for oven in "abc" for value in over_and_back)]
     connect(broker.port).publish_all(messages)
     daemon.wait_for_metric("events_published_total", 7)

@@ -102,7 +102,7 @@ def test_a_token_guards_all_but_the_health_checks(scripted, configure, start):
     bearer = {"Authorization": "Bearer s3cret"}
     basic = {"Authorization": f"Basic {base64.b64encode(b'anyone:s3cret').decode()}"}
     wrong = {"Authorization": "Bearer s3cre\u00e9"}
-    for path in ("/", "/metrics", "/api/streams", "/api/alarms"):
+    for path in ("/", "/alarms", "/metrics", "/api/streams", "/api/alarms", "/api/shelves"):
         statuses = [daemon.request(path, headers=given)[0] for given in ({}, wrong, bearer, basic)]
         assert statuses == [401, 401, 200, 200]
     assert daemon.request("/-/healthy")[0] == daemon.request("/-/ready", "HEAD")[0] == 200

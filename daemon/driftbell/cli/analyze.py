@@ -12,6 +12,7 @@ import click
 from driftbell.analysis.options import MOST_READINGS, Declared, Options
 from driftbell.cli import replay
 from driftbell.cli.explain import check_topic
+from driftbell.cli.reports import check_destination, write_report
 from driftbell.decode.files.options import FileOptions
 from driftbell.errors import InputError
 from driftbell.text import printable
@@ -138,7 +139,7 @@ def command(
     if file_options.topic is not None:
         check_topic(file_options.topic)
     if html is not None:
-        _check_destination(html, file)
+        check_destination(html, file)
     settings, shown = load_config(config), printable(shown_name(file))
     with open_recording(file, settings, file_options) as recording:
         try:
@@ -159,22 +160,10 @@ def command(
     if html is not None:
         from driftbell.views.analysis_report import as_html
 
-        try:
-            html.write_text(as_html(found), encoding="utf-8", errors="replace")
-        except OSError as error:
-            raise InputError(f"cannot write {printable(str(html))}: {error.strerror}") from None
-        click.echo(f"Wrote {printable(str(html))}", err=True)
+        write_report(html, as_html(found))
 
 
 command.params += [each for each in replay.command.params if each.name in _FILE_OPTIONS]
-
-
-def _check_destination(html: Path, file: str) -> None:
-    shown = printable(str(html))
-    if html.is_dir() or not html.parent.is_dir():
-        raise InputError(f"cannot write {shown}: --html needs a file in a folder that exists")
-    if html.exists() and Path(file).exists() and html.samefile(file):
-        raise InputError(f"--html {shown} would overwrite the readings")
 
 
 def _announce_compile() -> None:

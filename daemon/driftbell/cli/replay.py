@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from driftbell.cli.explain import check_topic
+from driftbell.cli.reports import check_destination, write_report
 from driftbell.errors import InputError
 from driftbell.text import printable
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from driftbell.decode.files.options import FileOptions
     from driftbell.decode.files.recordings import Recording
     from driftbell.engine.engine import Engine
+    from driftbell.views.replay_report import ReplayReport
 
 
 def _seconds(context: click.Context, option: click.Parameter, written: str) -> float:
@@ -52,6 +54,7 @@ def _encoding(context: click.Context, option: click.Parameter, name: str | None)
     default="table",
     help="A line per alarm, or every event as JSON.",
 )
+@click.option("--html", type=Path, metavar="OUT", help="Also write a report with charts.")
 @click.option("--topic", help="Match rules against this topic, in place of the file's name.")
 @click.option("--time-column", metavar="NAME", help="The column that holds the time.")
 @click.option(
@@ -67,7 +70,9 @@ def _encoding(context: click.Context, option: click.Parameter, name: str | None)
     callback=_seconds,
     help="The pace of readings that have no time.",
 )
-def command(files: tuple[str, ...], config_path: Path | None, form: str, **given: Any) -> None:
+def command(
+    files: tuple[str, ...], config_path: Path | None, form: str, html: Path | None, **given: Any
+) -> None:
     """Show the alarms that recorded readings would have raised.
 
     FILE is CSV, TSV, JSON Lines, line protocol or a capture from mosquitto_sub; - is standard
@@ -80,17 +85,27 @@ def command(files: tuple[str, ...], config_path: Path | None, form: str, **given
     if options.topic is not None:
         check_topic(options.topic)
     config = load_config(config_path)
-    refusals = []
+    refusals, report = [], None
+    if html is not None:
+        for name in files:
+            check_destination(html, name)
+        from driftbell.views.replay_report import ReplayReport
+
+        report = ReplayReport()
     for name in files:
         try:
-            _replay(name, config, options, form)
+            _replay(name, config, options, form, report)
         except InputError as error:
             refusals.append(str(error))  # One bad file should not cost the results of the rest.
+    if html and report and report.files:
+        write_report(html, report.as_html())
     if refusals:
         raise InputError("\n".join(refusals))
 
 
-def _replay(name: str, config: "Config", options: "FileOptions", form: str) -> None:
+def _replay(
+    name: str, config: "Config", options: "FileOptions", form: str, report: "ReplayReport | None"
+) -> None:
     from driftbell.decode.files.recordings import open_recording, shown_name
     from driftbell.views.alarm_table import AlarmTable
     from driftbell.views.progress import progress_bar
@@ -100,11 +115,16 @@ def _replay(name: str, config: "Config", options: "FileOptions", form: str) -> N
     alarms = AlarmTable()
     engines: list[Engine] = []
     held: list[bytes] = []
+
+    def new_engine() -> "Engine":
+        engines.append(_new_engine(config, keeps_everything=report is not None))
+        return engines[-1]
+
     with (
         progress_bar(shown) as progress,
         open_recording(name, config, options, lambda share: progress(share / 2)) as recording,
     ):
-        for events in _run(recording, config, engines, lambda share: progress((1 + share) / 2)):
+        for events in _run(recording, new_engine, lambda share: progress((1 + share) / 2)):
             alarms.add(events)
             held += [event.to_json() for event in events if form == "jsonl"]
             if held and not sys.stdout.isatty():  # On a terminal they would cut through the bar.
@@ -118,20 +138,20 @@ def _replay(name: str, config: "Config", options: "FileOptions", form: str) -> N
     for line in held if form == "jsonl" else alarms.lines(config.defaults.timezone):
         click.echo(line)
     readings = counted(sum(status.readings for status in statuses), "reading")
-    tally = f"{shown}: {readings} in {counted(len(statuses), 'stream')}, {alarms.tally()}"
-    click.echo(tally, err=form == "jsonl")
+    tally = f"{readings} in {counted(len(statuses), 'stream')}, {alarms.tally()}"
+    click.echo(f"{shown}: {tally}", err=form == "jsonl")
+    if report is not None:
+        report.add(shown, tally, engines, alarms.diagnoses())
 
 
 def _run(
     recording: "Recording",
-    config: "Config",
-    engines: list["Engine"],
+    new_engine: Callable[[], "Engine"],
     progress: Callable[[float], None],
 ) -> Iterator[list["Alarm"]]:
-    """The events of a recording. The engines that it took are added to `engines`."""
     for spool in (recording.timed, recording.untimed):
         if spool.count:
-            engines.append(engine := _new_engine(config))
+            engine = new_engine()
             done, end = 0, 0.0
             for columns in spool.chunks():
                 yield engine.process_columns(columns)
@@ -139,7 +159,7 @@ def _run(
                 progress(done / spool.count)
             yield engine.tick(end)
     if recording.arrivals is not None:
-        engines.append(engine := _new_engine(config))
+        engine = new_engine()
         last = None
         for readings, rows in recording.arrivals:
             yield engine.process(readings, rows)
@@ -148,11 +168,12 @@ def _run(
             yield engine.tick(last)
 
 
-def _new_engine(config: "Config") -> "Engine":
+def _new_engine(config: "Config", keeps_everything: bool) -> "Engine":
     _announce_compile()
     from driftbell.engine.engine import Engine
+    from driftbell.views.recorder import Recorder
 
-    return Engine(config)
+    return Recorder(config) if keeps_everything else Engine(config)
 
 
 @cache

@@ -10,7 +10,7 @@ from pydantic import Field
 from driftbell.config.patterns import TopicPattern, fewest_filters
 from driftbell.config.routing import Router, first_taker
 from driftbell.config.scalars import ConfigPath, Settings
-from driftbell.config.service import Capacity, Http, Mqtt, Store
+from driftbell.config.service import Capacity, HomeAssistant, Http, Mqtt, Store
 from driftbell.config.streams import Rule, StreamSettings
 from driftbell.errors import InputError
 
@@ -27,7 +27,8 @@ class Config(Settings):
     """The settings of driftbell. Every key is optional."""
 
     mqtt: Mqtt = Field(Mqtt(), description="The broker.")
-    http: Http = Field(Http(), description="The server for metrics and lists.")
+    http: Http = Field(Http(), description="The server for the page and metrics.")
+    home_assistant: HomeAssistant = Field(HomeAssistant(), description="MQTT discovery.")
     store: Store = Field(Store(), description="How state is kept.")
     state_dir: ConfigPath = Field(
         Path("driftbell-state"), description="Folder for what has been learned."

@@ -1,11 +1,22 @@
 """Settings of the daemon as a whole."""
 
+import socket
 from typing import Literal, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from driftbell.config.addresses import BrokerUrl, Endpoint, parse_broker_url, parse_endpoint
 from driftbell.config.scalars import ConfigPath, Duration, Settings
+
+
+def _check_publishable(text: str | None) -> str | None:
+    if text is None:
+        return None
+    if not text.isprintable() or "+" in text or "#" in text or text.startswith("$"):
+        raise ValueError("is part of a topic, so it cannot hold + or # or start with $")
+    if not all(text.split("/")):
+        raise ValueError("cannot be empty, or start or end with /")
+    return text
 
 
 class Tls(Settings):
@@ -55,6 +66,10 @@ class Mqtt(Settings):
     def broker(self) -> BrokerUrl:
         return parse_broker_url(self.url.get_secret_value())
 
+    @property
+    def instance_name(self) -> str:
+        return self.instance or socket.gethostname()
+
     @field_validator("url")
     @classmethod
     def _valid_url(cls, url: SecretStr) -> SecretStr:
@@ -73,16 +88,7 @@ class Mqtt(Settings):
             raise ValueError("must be between 1s and 18h")
         return seconds
 
-    @field_validator("prefix", "instance")
-    @classmethod
-    def _publishable(cls, text: str | None) -> str | None:
-        if text is None:
-            return None
-        if not text.isprintable() or "+" in text or "#" in text or text.startswith("$"):
-            raise ValueError("is part of a topic, so it cannot hold + or # or start with $")
-        if not all(text.split("/")):
-            raise ValueError("cannot be empty, or start or end with /")
-        return text
+    _publishable = field_validator("prefix", "instance")(_check_publishable)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -94,13 +100,18 @@ class Mqtt(Settings):
 
 
 class Http(Settings):
-    """The server for metrics, health checks and the JSON lists."""
+    """The server for the page, metrics, health checks and the API."""
 
     listen: str = Field("127.0.0.1:9747", description="Address and port. Port 0 takes a free one.")
     token: SecretStr | None = Field(
-        None, description="If set, every route but the health checks needs this bearer token."
+        None, description="A bearer token. Without one, nothing can be changed over HTTP."
     )
     token_file: ConfigPath | None = Field(None, description="A file that holds the token.")
+    token_for: Literal["everything", "changes"] = Field(
+        "everything",
+        description="What needs the token. everything: all but the health checks. changes: only "
+        "actions and reloads, so that anyone may look.",
+    )
     stream_metrics: int = Field(
         10_000, ge=0, description="Most streams that get series of their own; 0 for none."
     )
@@ -122,6 +133,16 @@ class Http(Settings):
         if self.token is not None and not self.token.get_secret_value():
             raise ValueError("token is empty")
         return self
+
+
+class HomeAssistant(Settings):
+    """Announces a problem sensor for each stream through MQTT discovery."""
+
+    discovery: bool = Field(False, description="Whether to announce them.")
+    prefix: str = Field("homeassistant", description="Home Assistant's discovery prefix.")
+    streams: int = Field(1000, ge=1, description="Most streams that are announced.")
+
+    _publishable = field_validator("prefix")(_check_publishable)
 
 
 class Store(Settings):

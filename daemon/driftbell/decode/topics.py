@@ -132,6 +132,10 @@ def topic_clutter(topic: str, own_prefix: str) -> list[Clutter]:
     if f"{topic}/".startswith(f"{own_prefix}/"):
         return [Clutter(own_prefix.count("/"), Reason.OWN_TOPIC, "driftbell's own output")]
     rooted = f"/{topic}"
+    # Watching these would announce an entity for each entity, without end.
+    if (echo := rooted.find("/binary_sensor/driftbell_")) >= 0:
+        what = "one of driftbell's own entities, echoed by Home Assistant"
+        return [Clutter(rooted.count("/", 0, echo) + 1, Reason.OWN_TOPIC, what)]
     return [
         Clutter(rooted.count("/", 1, found.start(1)), Reason.NOT_A_SENSOR, what)
         for pattern, what in _CLUTTER_PATTERNS

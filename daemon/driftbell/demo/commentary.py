@@ -31,7 +31,9 @@ class Commentary:
         self._other_alarms = 0
         self._began = time.monotonic()
 
-    def introduce(self, broker: Endpoint, http: Endpoint, learned: int, ending: str) -> None:
+    def introduce(
+        self, broker: Endpoint, http: Endpoint, token: str, learned: int, ending: str
+    ) -> None:
         self._began = time.monotonic()
         http = http.reachable
         click.echo(
@@ -39,7 +41,7 @@ class Commentary:
             "driftbell listens.\n"
             f"It has learned from {learned:,} back-dated readings, and is not told of the faults.\n"
             "\n"
-            f"  Look      http://{http}/  (streams, alarms and /metrics)\n"
+            f"  Look      http://{http}/  (to shelve an alarm there, the token is {token})\n"
             f"  Publish   mosquitto_pub -h {broker.host} -p {broker.port} -t my/sensor -m 21.5\n"
             f"  Listen    mosquitto_sub -h {broker.host} -p {broker.port} -t 'driftbell/#' -v\n"
             "\n"

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import itertools
 import math
+import secrets
 import time
 from pathlib import Path
 
@@ -27,7 +28,11 @@ def demo_config(state_dir: Path) -> Config:
     return Config.model_validate(
         {
             "mqtt": {"url": f"mqtt://127.0.0.1:{free_loopback_port()}", "instance": "demo"},
-            "http": {"listen": "127.0.0.1:0"},
+            "http": {
+                "listen": "127.0.0.1:0",
+                "token": secrets.token_hex(6),
+                "token_for": "changes",
+            },
             "store": {"sync": "periodic"},
             "state_dir": state_dir,
             "streams": RULES,
@@ -85,7 +90,7 @@ async def _run_plant(
 
     ending = "Ctrl-C stops." if seconds is None else f"This runs for {seconds:g} s."
     broker = daemon.config.mqtt.broker.endpoint
-    commentary.introduce(broker, daemon.web.endpoint, intake.readings, ending)
+    commentary.introduce(broker, daemon.web.endpoint, str(daemon.token), intake.readings, ending)
     step_zero, began = time.time(), time.monotonic()
     for step in itertools.takewhile(lambda n: n * PACE < (seconds or math.inf), itertools.count()):
         for fault, story in faults_starting(step):

@@ -1,33 +1,62 @@
 """The latest event of each open or recently resolved alarm."""
 
+import time
 from collections import Counter, OrderedDict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import msgspec
 
 from driftbell.alarms import Alarm, Kind, Severity, Status, instant
 
+# Longer than a scrape, a rule's evaluation and Alertmanager's wait for a group, all together.
+RECENT_SECONDS = 300.0
+
 
 class AlarmBook:
-    def __init__(self, stored: Iterable[Alarm], history: int) -> None:
+    def __init__(self, stored: Iterable[Alarm], history: int, shelved: Container[str]) -> None:
         self.history = history
         self.open: dict[str, Alarm] = {}
         # An alarm counts when it fires, and again if it rises to critical.
         self.raised: Counter[tuple[Kind, Severity]] = Counter()
         self._resolved: OrderedDict[str, Alarm] = OrderedDict()
+        self._recent: OrderedDict[tuple[str, Severity], tuple[float, Alarm]] = OrderedDict()
         for event in stored:
             self._file(event)
+            # The restart may have come before any scrape saw it.
+            if event.stream not in shelved:
+                self._note_raised(event, event.received.timestamp())
 
-    def add(self, event: Alarm) -> None:
+    def add(self, event: Alarm, *, quietly: bool = False) -> None:
         before = self.open.get(event.id)
         rose = before is None or before.severity != event.severity
         if rose and event.status is not Status.RESOLVED:
             self.raised[event.kind, event.severity] += 1
+        key = (event.stream, event.severity)
+        if rose and not quietly:
+            self._note_raised(event, time.time())
+        elif key in self._recent and self._recent[key][1].id == event.id:
+            self._recent[key] = (self._recent[key][0], event)
         self._file(event)
+
+    def recently_raised(self, now: float) -> list[Alarm]:
+        """For each stream and severity, the last alarm that was raised lately, open or not."""
+        return [event for at, event in self._recent.values() if now - at < RECENT_SECONDS]
+
+    def worst(self) -> dict[str, Alarm]:
+        """Each stream's gravest open alarm; among equals, that with the latest news."""
+        critical = {a.stream: a for a in self.open.values() if a.severity is Severity.CRITICAL}
+        return {alarm.stream: alarm for alarm in self.open.values()} | critical
 
     def latest(self) -> list[Alarm]:
         """Open alarms before resolved ones, and the newest first among each."""
         return [*reversed(self.open.values()), *reversed(self._resolved.values())]
+
+    def _note_raised(self, event: Alarm, at: float) -> None:
+        key = (event.stream, event.severity)
+        self._recent[key] = (at, event)
+        self._recent.move_to_end(key)
+        while at - next(iter(self._recent.values()))[0] > RECENT_SECONDS:
+            self._recent.popitem(last=False)
 
     def _file(self, event: Alarm) -> None:
         self.open.pop(event.id, None)

@@ -10,6 +10,7 @@ from driftbell.config.root import Config
 from driftbell.engine.engine import Engine
 from driftbell.errors import DriftbellError
 from driftbell.kernels import announce_compile
+from driftbell.service import systemd
 from driftbell.service.logs import Log
 from driftbell.service.mqtt.embedded import EmbeddedBroker, with_default_username
 from driftbell.service.pipeline import Pipeline
@@ -62,7 +63,7 @@ class Daemon:
             loading = asyncio.create_task(abandonable(lambda: self._load_state(directory)))
             await first_of(loading, self.stopping.wait())
             if not self.stopping.is_set():
-                jobs = [self._become_ready_and_take_reloads]
+                jobs = [self._become_ready_and_take_reloads, self._report_to_systemd]
                 if broker:
                     cleanup.push_async_callback(broker.stop)
                     await broker.start()
@@ -75,6 +76,7 @@ class Daemon:
         """Read the config again. If it is bad the old one stays, and the reason is returned."""
         assert self.pipeline is not None
         async with self._reloading:
+            systemd.notify_reloading()
             try:
                 config, token = await abandonable(self._load)
                 config = self._keep_what_needs_a_restart(config)
@@ -83,6 +85,8 @@ class Daemon:
                 self.reload_succeeded = False
                 self.log.error("the new config is rejected; the old one stays", cause=str(error))
                 return str(error)
+            finally:
+                systemd.notify("READY=1")
             self.config, self.token = config, token
             self.reload_succeeded, self.config_loaded_at = True, time.time()
             self.log.info("reloaded the config", streams=len(self.pipeline.engine))
@@ -121,10 +125,16 @@ class Daemon:
         }
         return new.model_copy(update=kept)
 
+    async def _report_to_systemd(self) -> None:
+        await first_of(systemd.feed_watchdog(), self.stopping.wait())
+        systemd.notify("STOPPING=1")
+        await systemd.feed_watchdog()
+
     async def _become_ready_and_take_reloads(self) -> None:
         assert self.pipeline is not None
         await wait_for_event(self.pipeline.link.tried, _FIRST_CONNECTION_SECONDS)
         self.ready.set()
+        systemd.notify("READY=1")
         self.log.info("ready")
         while True:
             await self.reload_wanted.wait()

@@ -13,6 +13,7 @@ from driftbell.service.ledger import Ledger
 from driftbell.service.logs import Log, Throttle
 from driftbell.service.mqtt.connection import Connection
 from driftbell.service.mqtt.frames import DUP_FLAG, RETAIN_FLAG, Message, acknowledgements
+from driftbell.service.skips import SkipList
 from driftbell.service.store.receipts import receipt
 from driftbell.service.timekeeper import Timekeeper
 
@@ -65,6 +66,7 @@ class Intake:
 
     def reconfigure(self, config: Config) -> None:
         self.rules_matched: set[int] = set()
+        self.skips = SkipList()
         self._decoder = Decoder(config)
 
     def on_traffic(self, connection: Connection, messages: list[Message]) -> None:
@@ -141,6 +143,7 @@ class Intake:
             self.messages -= 1  # the echo of our own status would hide that no sensor is heard
             return
         self._skipped[reason] += 1
+        self.skips.add(topic, skipped)
         if reason not in self.examples:
             self.examples[reason] = topic[:_LONGEST_LOGGED_NAME]
         if self._complaints.allows(reason):

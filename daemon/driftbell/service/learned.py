@@ -7,6 +7,7 @@ from driftbell.engine.engine import Engine
 from driftbell.readings import Reading
 from driftbell.service.store import entries
 from driftbell.service.store.receipts import Receipts
+from driftbell.shelves import Shelf
 
 
 class Learned:
@@ -14,6 +15,7 @@ class Learned:
         self.engine = engine
         self.settings = settings  # as `engine_settings` gives them; empty in a new store
         self.receipts = Receipts()
+        self.shelves: dict[str, Shelf] = {}
         self.listened_until = 0.0  # the last time that we are known to have been listening
         self.last_entry = 0
         self.journalled = 0  # readings, and other entries, since the last snapshot began
@@ -25,10 +27,19 @@ class Learned:
             case entries.Tick(now):
                 return self.engine.tick(now)
             case entries.Forget(stream, now):
+                self.shelves.pop(stream, None)
                 return self.engine.forget(stream, now)
+            case entries.Relearn(stream, now):
+                return self.engine.relearn(stream, now)
             case entries.Reconfigure(settings, now):
                 self.settings = settings
-                return self.engine.reconfigure(entries.config_from(settings), now)
+                events = self.engine.reconfigure(entries.config_from(settings), now)
+                self.shelves = {s: shelf for s, shelf in self.shelves.items() if s in self.engine}
+                return events
+            case entries.Shelve(shelf):
+                self.shelves[shelf.stream] = shelf
+            case entries.Unshelve(stream):
+                self.shelves.pop(stream, None)
             case entries.Excuse(seconds):
                 self.engine.excuse(seconds)
             case entries.NewSession():

@@ -4,6 +4,7 @@ The engine runs ahead of the disk, but nothing leaves the process before its com
 acknowledgement, no event and no line about an alarm. So a crash can only undo what nobody saw.
 """
 
+import asyncio
 import time
 from functools import partial
 
@@ -11,9 +12,11 @@ from driftbell.alarms import Alarm
 from driftbell.config.root import Config
 from driftbell.readings import Reading
 from driftbell.service.alarm_book import AlarmBook, closing_event
+from driftbell.service.holdback import Holdback
 from driftbell.service.logs import Log, log_alarm
 from driftbell.service.mqtt.outbox import Outbox
 from driftbell.service.recovery import Recovered
+from driftbell.service.scenes import Scenes
 from driftbell.service.store.database import seal
 from driftbell.service.store.directory import StateDirectory
 from driftbell.service.store.entries import (
@@ -21,6 +24,7 @@ from driftbell.service.store.entries import (
     Entry,
     Reconfigure,
     Tick,
+    Unshelve,
     encode_entry,
     engine_settings,
 )
@@ -37,10 +41,15 @@ class Ledger:
         self.engine = recovered.learned.engine
         self.client_id = directory.client_id()
         self.subscriptions = contents.subscriptions
+        self.retained = contents.retained
         self.writer = Writer(directory.path, config.store, log)
-        self.alarms = AlarmBook(contents.alarms, config.store.history)
+        self.alarms = AlarmBook(contents.alarms, config.store.history, self.learned.shelves)
         self.outbox = Outbox(contents.unsent, config.capacity.outbox, self._settle, log)
+        self.scenes = Scenes(self.engine)
+        self.revision = 0  # counts stored changes to alarms, shelves and settings
+        self.changed = asyncio.Event()
         self.last_written = time.monotonic()
+        self._holdback = Holdback(contents.held, self.writer)
         self._last_event = contents.last_event
         self._log = log
         self.engine.take_resets()  # those of the journal were reported when they happened
@@ -49,6 +58,10 @@ class Ledger:
 
     def submit(self, entry: Entry) -> None:
         self._record(entry, self.learned.apply(entry))
+        if isinstance(entry, Unshelve):
+            for event in self._holdback.release(entry.stream):
+                self._send(event)
+        self.writer.after_commit(self._note_change)
 
     def submit_readings(self, readings: list[Reading], receipts: list[int]) -> None:
         stored = [(r.stream, r.value, r.time, r.received, r.retained) for r in readings]
@@ -71,6 +84,10 @@ class Ledger:
         if topics != self.subscriptions:
             self.subscriptions = self.writer.next_commit().subscriptions = topics
 
+    def remember_retained(self, topic: str, is_there: bool) -> None:
+        (self.retained.add if is_there else self.retained.discard)(topic)
+        self.writer.next_commit().retained[topic] = is_there
+
     def _record(self, entry: Entry, events: list[Alarm]) -> None:
         learned = self.learned
         sealed = seal(encode_entry(entry))
@@ -81,16 +98,31 @@ class Ledger:
         self._store_events(events)
 
     def _store_events(self, events: list[Alarm]) -> None:
+        if not events:
+            return
+        self.scenes.capture(events)
         for event in events:
             self._last_event += 1
-            unsent = Unsent(self._last_event, event.stream, event.to_json())
-            self.writer.next_commit().events.append((event, unsent))
-            self.writer.after_commit(partial(self._announce, event, unsent))
+            self.writer.next_commit().events.append((self._last_event, event))
+            is_held = self._holdback.keeps(event, self.learned.shelves)
+            self.writer.after_commit(partial(self._announce, event, is_held))
+            if not is_held:
+                self._send(event)
 
-    def _announce(self, event: Alarm, unsent: Unsent) -> None:
-        self.alarms.add(event)
-        self.outbox.add(unsent)
-        log_alarm(self._log, event)
+    def _send(self, event: Alarm) -> None:
+        self._last_event += 1
+        unsent = Unsent(self._last_event, event.stream, event.to_json())
+        self.writer.next_commit().unsent.append(unsent)
+        self.writer.after_commit(partial(self.outbox.add, unsent))
+
+    def _announce(self, event: Alarm, is_held: bool) -> None:
+        self.alarms.add(event, quietly=is_held or event.stream in self.learned.shelves)
+        log_alarm(self._log.bind(shelved=True) if is_held else self._log, event)
+        self._note_change()
+
+    def _note_change(self) -> None:
+        self.revision += 1
+        self.changed.set()
 
     def _settle(self, number: int) -> None:
         self.writer.next_commit().settled.append((number,))

@@ -18,7 +18,7 @@ from driftbell.text import printable
 Log = FilteringBoundLogger
 
 _COLOURS = {"debug": "2", "info": "32", "warning": "33", "error": "31"}
-_ALARM_MEMBERS_SHOWN = ("stream", "id")
+_ALARM_MEMBERS_SHOWN = ("stream", "id", "shelved")
 
 
 def make_log(level: str = "info", stream: TextIO | None = None) -> Log:
@@ -96,7 +96,7 @@ class _TerminalRenderer:
         level, event, trace = line.pop("level"), line.pop("event"), line.pop("exception", "")
         if event == "alarm":
             event = "{status} {severity} {kind}: {summary}".format_map(line)
-            line = {key: line[key] for key in _ALARM_MEMBERS_SHOWN}
+            line = {key: line[key] for key in _ALARM_MEMBERS_SHOWN if key in line}
         details = "".join(f" {key}={value}" for key, value in line.items())
         head = (
             f"{self._paint(datetime.now().astimezone().strftime('%H:%M:%S'), '2')} "

@@ -2,14 +2,18 @@
 
 import asyncio
 import sqlite3
+import time
 
 from driftbell.config.root import Config
 from driftbell.errors import DriftbellError
+from driftbell.service.actions import Actions
+from driftbell.service.home_assistant import Discovery
 from driftbell.service.intake import Intake
 from driftbell.service.ledger import Ledger
 from driftbell.service.logs import Log
 from driftbell.service.mqtt.connection import probe_interval
 from driftbell.service.mqtt.link import Link
+from driftbell.service.mqtt.retained import Retained
 from driftbell.service.recovery import Recovered
 from driftbell.service.snapshotter import Snapshotter
 from driftbell.service.store.directory import StateDirectory
@@ -40,7 +44,10 @@ class Pipeline:
         self.engine = self.ledger.engine
         self.timekeeper = Timekeeper(self.ledger, probe_interval(config.mqtt))
         self.intake = Intake(config, self.ledger, self.timekeeper, log)
-        self.link = Link(config, self.ledger, self.intake.on_traffic, log)
+        self.actions = Actions(self.ledger, self.snapshotter, log)
+        self._discovery = Discovery(config, self.ledger, log)
+        retained = Retained(self.ledger, self._discovery.messages, log)
+        self.link = Link(config, self.ledger, self.intake.on_traffic, retained, log)
         self.retired = 0
         self._config = config
         self._log = log
@@ -60,6 +67,7 @@ class Pipeline:
             self.link.reconfigure(config)
             self.ledger.reconfigure(config)
             self.intake.reconfigure(config)
+            self._discovery.reconfigure(config)
             self.timekeeper.probe_interval = probe_interval(config.mqtt)
             self._config = config
         self._survey.cancel()
@@ -92,6 +100,7 @@ class Pipeline:
             else:
                 self.timekeeper.interrupt()
             self.intake.report_engine_troubles()
+            self.actions.end_expired_shelves(time.time())
 
     async def _sync_periodically(self) -> None:
         while True:

@@ -81,6 +81,7 @@ def _restore(database: sqlite3.Connection | None, config: Config) -> Recovered:
     engine.restore_clock(head.clock)
     learned = Learned(engine, head.settings)
     learned.receipts = Receipts(head.receipts)
+    learned.shelves = {shelf.stream: shelf for shelf in head.shelves}
     learned.last_entry, learned.listened_until = head.last_entry, head.listened_until
     states = snapshots.read_streams(database)
     events = [event for state in states for event in engine.restore_stream(state)]

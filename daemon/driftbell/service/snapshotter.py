@@ -93,6 +93,7 @@ class Snapshotter:
             learned.settings,
             snapshot.clock,
             learned.receipts.to_bytes(),
+            list(learned.shelves.values()),
         )
         try:
             # The events of every entry that the snapshot covers must be on the disk before it is.

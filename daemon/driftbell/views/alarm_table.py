@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
+from msgspec.structs import replace
+
 from driftbell.alarms import Alarm, Severity, Status
 from driftbell.views.terminal import counted, table
 
@@ -40,6 +42,15 @@ class AlarmTable:
         ]
         heading = (f"RAISED ({zone})", "SEVERITY", "KIND", "LASTED", "STREAM", "SUMMARY")
         return table(heading, rows) if rows else []
+
+    def diagnoses(self) -> list[Alarm]:
+        """Each alarm's final diagnosis. One that has ended is resolved, with the time of that."""
+        return [
+            replace(alarm, status=Status.RESOLVED, time=self._ended[key])
+            if key in self._ended
+            else alarm
+            for key, alarm in self._latest.items()
+        ]
 
     def tally(self) -> str:
         if not self._latest:

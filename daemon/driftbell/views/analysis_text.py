@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from driftbell.views.analysis_words import (
     probability,
     reading,
 )
+from driftbell.views.ranges import between
 from driftbell.views.terminal import counted, table
 
 _HEADINGS = {
@@ -81,14 +81,7 @@ def state_names(chain: MarkovChain, values: Floats) -> list[str]:
     edges = [number(edge) for edge in chain.edges]
     if len(set(edges)) < len(edges):
         edges = [f"{edge:.12g}" for edge in chain.edges]
-    return _ranges(edges, "below")
-
-
-def _ranges(edges: list[str], lowest: str) -> list[str]:
-    if not edges:
-        return ["any value"]
-    between = [f"{low} to {high}" for low, high in pairwise(edges)]
-    return [f"{lowest} {edges[0]}", *between, f"above {edges[-1]}"]
+    return between(edges, "below")
 
 
 def _overview(found: Findings) -> str:
@@ -167,7 +160,7 @@ def _setar(found: Findings, part: SetarFindings) -> Part:
             number(regime.variance**0.5),
             ", ".join(number(each, ".3g") for each in regime.coefficients),
         ]
-        for name, regime in zip(_ranges(edges, "up to"), model.regimes, strict=True)
+        for name, regime in zip(between(edges, "up to"), model.regimes, strict=True)
     ]
     tables.append(Table("Regimes", ["Range", "Readings", "Noise", "Intercept, lags"], rows))
     if part.diagnostics:

@@ -17,8 +17,9 @@ from numpy.typing import ArrayLike
 from driftbell.stats.samples import Floats
 from driftbell.views.axes import Axis, number_axis, time_axis
 
-Tone = Literal["first", "second", "third", "alert", "quiet"]
+Tone = Literal["first", "second", "third", "alert", "caution", "quiet"]
 _MOST_POINTS = 1600
+_SPARKLINE_POINTS = 120
 _SIDE = 1000  # of the inner picture
 
 
@@ -73,7 +74,18 @@ class Rules:
     tone: Tone = "alert"
 
 
-Mark = Line | Band | Bars | Dots | Rules
+@dataclass(frozen=True)
+class Spans:
+    """Shaded stretches from each `x` to its `end`. A tag is written above the start."""
+
+    x: ArrayLike
+    end: ArrayLike
+    label: str = ""
+    tone: Tone = "alert"
+    tags: Sequence[str] = ()
+
+
+Mark = Line | Band | Bars | Dots | Rules | Spans
 
 
 def chart(
@@ -83,14 +95,16 @@ def chart(
     x_label: str = "",
     zone: tzinfo | None = None,
     x_names: Sequence[str] = (),
+    y_names: Sequence[str] = (),
 ) -> Markup:
-    """A figure with its legend. With a `zone`, x is Unix time; `x_names` name x = 0, 1, 2..."""
+    """A figure with its legend. With a `zone`, x is Unix time; Names stand for 0, 1, 2..."""
     across = np.concatenate([np.empty(0), *(each for mark in marks for each in _x_extent(mark))])
     x = time_axis(across, zone or UTC) if zone else number_axis(across, 0.01, x_names)
     up = [each for mark in marks for each in _y_extent(mark)]
-    y = number_axis(np.concatenate([np.empty(0), *up]), 0.06)
+    y = number_axis(np.concatenate([np.empty(0), *up]), 0.06, y_names)
     shapes = Markup().join(_shape(mark, x, y) for mark in marks if not isinstance(mark, Dots))
     dots = Markup().join(dot for m in marks if isinstance(m, Dots) for dot in _dots(m, x, y))
+    dots += Markup().join(tag for m in marks if isinstance(m, Spans) for tag in _span_tags(m, x))
     legend = Markup().join(
         Markup('<li><i class="{} {}"></i>{}</li>').format(
             type(mark).__name__.lower(), mark.tone, mark.label
@@ -115,6 +129,22 @@ def chart(
     )
 
 
+def sparkline(times: Floats, values: Floats, tone: Tone, least_height: float) -> Markup:
+    """A line with no axes, to stand in a row of text. `least_height` is in the values' units."""
+    known = np.isfinite(values)
+    if known.sum() < 2:
+        return Markup()
+    middle = (values[known].min() + values[known].max()) / 2
+    reach = np.append(values, [middle - least_height / 2, middle + least_height / 2])
+    across = number_axis(times, 0.0).share(times) * _SIDE
+    down = (1 - number_axis(reach, 0.08).share(values)) * _SIDE
+    path = "".join(f"M{_points(across[run], down[run], _SPARKLINE_POINTS)}" for run in _runs(down))
+    return Markup(
+        '<svg class="spark {}" viewBox="0 0 {side} {side}" preserveAspectRatio="none" '
+        'aria-hidden="true"><path d="{}"/></svg>'
+    ).format(tone, path, side=_SIDE)
+
+
 def matrix(title: str, names: Sequence[str], shares: Floats, corner: str) -> Markup:
     """A square table of shares from 0 to 1, each cell shaded by its size."""
     cell = Markup('<td style="--share:{:.2f}">{}</td>')
@@ -136,6 +166,8 @@ def _floats(values: ArrayLike) -> Floats:
 
 
 def _x_extent(mark: Mark) -> list[Floats]:
+    if isinstance(mark, Spans):
+        return [_floats(mark.x), _floats(mark.end)]
     half = mark.width / 2 if isinstance(mark, Bars) else 0.0
     return [_floats(mark.x) - half, _floats(mark.x) + half]
 
@@ -143,7 +175,7 @@ def _x_extent(mark: Mark) -> list[Floats]:
 def _y_extent(mark: Mark) -> list[Floats]:
     if isinstance(mark, Band):
         return [_floats(mark.lower), _floats(mark.upper)]
-    if isinstance(mark, Rules):
+    if isinstance(mark, Rules | Spans):
         return []
     return [_floats(mark.y), np.zeros(int(isinstance(mark, Bars)))]
 
@@ -161,7 +193,7 @@ def _grid(x: Axis, y: Axis) -> Iterator[Markup]:
         ).format(float(x.share(value)), text)
 
 
-def _shape(mark: Line | Band | Bars | Rules, x: Axis, y: Axis) -> Markup:
+def _shape(mark: Line | Band | Bars | Rules | Spans, x: Axis, y: Axis) -> Markup:
     across = x.share(mark.x) * _SIDE
 
     def down(values: ArrayLike) -> Floats:
@@ -169,6 +201,11 @@ def _shape(mark: Line | Band | Bars | Rules, x: Axis, y: Axis) -> Markup:
 
     if isinstance(mark, Rules):
         path = "".join(f"M{at:.1f} 0V{_SIDE}" for at in across)
+    elif isinstance(mark, Spans):
+        ends = x.share(mark.end) * _SIDE
+        path = "".join(
+            f"M{end:.1f} 0H{at:.1f}V{_SIDE}H{end:.1f}" for at, end in zip(across, ends, strict=True)
+        )
     elif isinstance(mark, Bars):
         half, base = mark.width / (x.high - x.low) * _SIDE / 2, (1 - y.share(0.0)) * _SIDE
         path = "".join(
@@ -196,14 +233,23 @@ def _runs(heights: Floats) -> list[slice]:
     return [slice(start, stop) for start, stop in edges.reshape(-1, 2)]
 
 
-def _points(across: Floats, down: Floats) -> str:
+def _points(across: Floats, down: Floats, most: int = _MOST_POINTS) -> str:
     """Where points crowd, each sliver of the width keeps its highest and lowest: spikes stay."""
-    sliver = (across * (_MOST_POINTS / 2 / _SIDE)).astype(int)
+    sliver = (across * (most / 2 / _SIDE)).astype(int)
     order = np.lexsort((down, sliver))
     is_new = np.diff(sliver[order], prepend=-1) != 0
     kept = np.sort(order[is_new | np.roll(is_new, -1)])
     kept = np.repeat(kept, 2) if len(kept) == 1 else kept  # A lone point shows as a round cap.
-    return " ".join(f"{across[at]:.1f},{down[at]:.1f}" for at in kept)
+    places = zip(across[kept].tolist(), down[kept].tolist(), strict=True)
+    return " ".join([f"{x:.1f},{y:.1f}" for x, y in places])
+
+
+def _span_tags(mark: Spans, x: Axis) -> Iterator[Markup]:
+    for across, tag in zip(x.share(_floats(mark.x)), mark.tags, strict=False):
+        if tag:
+            yield Markup('<text class="tag {}" x="{:.2%}" dy="-5">{}</text>').format(
+                mark.tone, np.clip(across, 0.03, 0.95), tag
+            )
 
 
 def _dots(mark: Dots, x: Axis, y: Axis) -> Iterator[Markup]:

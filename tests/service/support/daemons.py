@@ -18,6 +18,7 @@ from driftbell.service.daemon import Daemon
 from driftbell.service.logs import make_log
 from tests.service.support.waiting import PATIENCE, wait_until
 
+TOKEN = "open-sesame"
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -34,8 +35,8 @@ def command(*arguments):
     return [sys.executable, "-m", "driftbell", *map(str, arguments)]
 
 
-def fetch(url, method="GET", headers=None):
-    request = urllib.request.Request(url, method=method, headers=headers or {})
+def fetch(url, method="GET", headers=None, body=None):
+    request = urllib.request.Request(url, body, method=method, headers=headers or {})
     try:
         response = _DIRECT.open(request, timeout=PATIENCE)
     except urllib.error.HTTPError as refusal:
@@ -65,8 +66,16 @@ class Observed:
         self.wait_until_ready().wait_for_metric("mqtt_connected", 1)
         return self
 
-    def request(self, path, method="GET", headers=None):
-        return fetch(self.wait_for_log('"event":"starting"')["http"] + path, method, headers)
+    @property
+    def url(self):
+        return self.wait_for_log('"event":"starting"')["http"]
+
+    def request(self, path, method="GET", headers=None, body=None):
+        return fetch(self.url + path, method, headers, body)
+
+    def act(self, action, **members):
+        signed = {"Authorization": f"Bearer {TOKEN}"}
+        return self.request(f"/api/{action}", "POST", signed, json.dumps(members).encode())
 
     def json(self, path):
         status, body, _ = self.request(path)

@@ -9,6 +9,7 @@ from driftbell.engine.engine import Engine
 
 START = 1_767_225_600  # 2026-01-01
 LIMITED = {"limits": {"high": 100}}  # alarms at once, with nothing to learn first
+CALM = [str(20 + n) for n in range(30)]  # enough to resolve such an alarm
 
 
 def feed(topic, count, steps=(), seed=0):

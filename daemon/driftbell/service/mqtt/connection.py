@@ -80,6 +80,7 @@ class Connection(aiomqtt.Client):
         self._greeted = self._paused = False
         self._last_heard = time.monotonic()
         self._unanswered = 0
+        self._awaited: dict[int, asyncio.Future[str | None]] = {}
 
         self._receive = self._client._sock_recv
         self._client._sock_recv = self._take_control_bytes  # type: ignore[method-assign]
@@ -145,6 +146,12 @@ class Connection(aiomqtt.Client):
         packet_id = self._client.publish(topic, payload, qos=1, retain=retain).mid
         self._watch_unsent()
         return packet_id
+
+    async def send_retained(self, topic: str, payload: bytes) -> str | None:
+        """Publish, and wait for the answer: None, or why the broker refuses."""
+        answer: asyncio.Future[str | None] = self._loop.create_future()
+        self._awaited[self.send(topic, payload, retain=True)] = answer
+        return await answer
 
     def send_raw(self, packets: bytes) -> None:
         """Write encoded packets in one go. Once the connection has ended they are dropped."""
@@ -240,8 +247,8 @@ class Connection(aiomqtt.Client):
             self.abort(describe_refusal(reason, self._settings))
             return
         self.session_present = flags.session_present
-        # Two places in the broker's window are kept for `online` and `offline`.
-        room = getattr(properties, "ReceiveMaximum", 65535) - 2
+        # Places in the broker's window are kept for `online`, `offline` and one `send_retained`.
+        room = getattr(properties, "ReceiveMaximum", 65535) - 3
         self.send_window = max(min(self.send_window, room), 1)
         self._patience = min(self._patience, getattr(properties, "ServerKeepAlive", 0) or 65535)
         self._accepted.set()
@@ -251,8 +258,12 @@ class Connection(aiomqtt.Client):
         self.abort(describe_closing(given, self._settings, self._accepted.is_set()))
 
     def _delivered(self, _client: Any, _data: Any, mid: int, reason: ReasonCode, _: Any) -> None:
-        # paho is in the middle of a packet, and holds its locks.
-        self._loop.call_soon(self.on_delivered, mid, str(reason) if reason.is_failure else None)
+        refusal = str(reason) if reason.is_failure else None
+        if (answer := self._awaited.pop(mid, None)) is None:
+            # paho is in the middle of a packet, and holds its locks.
+            self._loop.call_soon(self.on_delivered, mid, refusal)
+        elif not answer.cancelled():
+            answer.set_result(refusal)
 
 
 def _session_properties(settings: Mqtt) -> Properties:

@@ -3,7 +3,6 @@
 import asyncio
 import math
 import random
-import socket
 import time
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +16,7 @@ from driftbell.service.logs import Log, Throttle
 from driftbell.service.mqtt.connection import Connection
 from driftbell.service.mqtt.faults import ClosedByBroker, Fault
 from driftbell.service.mqtt.frames import Message
+from driftbell.service.mqtt.retained import Retained
 from driftbell.service.mqtt.topics import status_topic
 from driftbell.service.secrets import broker_login
 from driftbell.service.store.entries import NewSession
@@ -37,15 +37,18 @@ class Link:
         config: Config,
         ledger: Ledger,
         on_traffic: Callable[[Connection, list[Message]], None],
+        retained: Retained,
         log: Log,
     ) -> None:
         self.connected = False  # accepted, and the subscriptions answered
         self.connections = 0
         self.refused: set[str] = set()
+        self.last_fault = "connecting"
         self.tried = asyncio.Event()  # the first attempt has ended, one way or the other
         self._config = config
         self._ledger = ledger
         self._on_traffic = on_traffic
+        self._retained = retained
         self._log = log
         self._login = broker_login(config.mqtt)
         self._complaints = Throttle(300)
@@ -86,7 +89,7 @@ class Link:
         self._must_reconnect = False
         self._reconfigured.clear()
         settings = self._config.mqtt
-        status = status_topic(settings.prefix, settings.instance or socket.gethostname())
+        status = status_topic(settings)
         connection = Connection(
             settings,
             client_id=self.client_id,
@@ -100,7 +103,11 @@ class Link:
                 self._note_new_session()
             self._ledger.writer.on_pause = connection.pause
             connection.pause(self._ledger.writer.paused)
-            await first_of(connection.keep_alive(), self._serve(connection, status))
+            await first_of(
+                connection.keep_alive(),
+                self._serve(connection, status),
+                self._retained.publish(connection),
+            )
         finally:
             try:
                 if self.connected and connection.fault is None:
@@ -173,6 +180,7 @@ class Link:
     def _announce(self, connection: Connection, status: str) -> None:
         self.connected = True
         self.connections += 1
+        self.last_fault = "reconnecting"
         if self._failures:
             self._failures = self._drops = 0
             self._complaints.reset()
@@ -201,7 +209,7 @@ class Link:
         await wait_for_event(answered, 1.0)
 
     def _report(self, fault: Exception, lasted: float) -> None:
-        broker = str(self._config.mqtt.broker)
+        broker, self.last_fault = str(self._config.mqtt.broker), str(fault)
         if not self.connected:
             self._failures += 1
             if self._complaints.allows(str(fault)):

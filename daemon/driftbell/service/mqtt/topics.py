@@ -2,6 +2,7 @@
 
 import re
 
+from driftbell.config.service import Mqtt
 from driftbell.names import split_stream
 
 # Wildcards, and the code points that let a broker hang up on us (MQTT 3.1.1, section 1.5.3).
@@ -17,5 +18,5 @@ def alarm_topic(prefix: str, stream: str) -> str:
     return f"{prefix}/alarms/{_UNPUBLISHABLE.sub('_', '/'.join(levels))}"
 
 
-def status_topic(prefix: str, instance: str) -> str:
-    return f"{prefix}/status/{_UNPUBLISHABLE.sub('_', instance)}"
+def status_topic(settings: Mqtt) -> str:
+    return f"{settings.prefix}/status/{_UNPUBLISHABLE.sub('_', settings.instance_name)}"

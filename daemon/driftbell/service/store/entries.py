@@ -4,6 +4,7 @@ import msgspec
 
 from driftbell.config.root import Config
 from driftbell.errors import NewerStateError
+from driftbell.shelves import Shelf
 
 # stream, value, device time, arrival, retained
 StoredReading = tuple[str, float | str, float | None, float | None, bool]
@@ -46,7 +47,22 @@ class NewSession(_Entry, tag=6):
     """The broker has forgotten us, and numbers its messages afresh."""
 
 
-Entry = Batch | Tick | Excuse | Forget | Reconfigure | NewSession
+class Relearn(_Entry, tag=7):
+    stream: str
+    now: float
+
+
+class Shelve(_Entry, tag=8):
+    shelf: Shelf
+
+
+class Unshelve(_Entry, tag=9):
+    """By an operator, or because the shelf has run out."""
+
+    stream: str
+
+
+Entry = Batch | Tick | Excuse | Forget | Reconfigure | NewSession | Relearn | Shelve | Unshelve
 
 encode_entry = msgspec.msgpack.Encoder().encode
 decode_entry = msgspec.msgpack.Decoder(Entry).decode

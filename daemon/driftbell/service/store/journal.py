@@ -23,6 +23,8 @@ _SCHEMA = """
     CREATE TABLE alarms (
         id TEXT PRIMARY KEY, number INTEGER NOT NULL, open INTEGER NOT NULL, event BLOB NOT NULL);
     CREATE INDEX alarms_by_age ON alarms (open, number);
+    CREATE TABLE held (id TEXT PRIMARY KEY, events BLOB NOT NULL);
+    CREATE TABLE retained (topic TEXT PRIMARY KEY);
     CREATE TABLE facts (trimmed INTEGER NOT NULL, subscriptions TEXT NOT NULL);
     INSERT INTO facts VALUES (0, '[]')
 """
@@ -45,7 +47,10 @@ class Changes:
     """One transaction."""
 
     entries: list[tuple[int, float, bytes]] = field(default_factory=list)
-    events: list[tuple[Alarm, Unsent]] = field(default_factory=list)
+    events: list[tuple[int, Alarm]] = field(default_factory=list)
+    unsent: list[Unsent] = field(default_factory=list)
+    held: dict[str, list[Alarm]] = field(default_factory=dict)  # by alarm; none deletes
+    retained: dict[str, bool] = field(default_factory=dict)  # whether the broker may have it
     settled: list[tuple[int]] = field(default_factory=list)
     subscriptions: set[str] | None = None
     trim_through: int = 0
@@ -53,8 +58,8 @@ class Changes:
 
     @property
     def has_writes(self) -> bool:
-        rows = self.entries or self.events or self.settled
-        return bool(rows or self.trim_through or self.subscriptions is not None)
+        rows = self.entries or self.events or self.unsent or self.settled or self.held
+        return bool(rows or self.retained or self.trim_through or self.subscriptions is not None)
 
 
 @dataclass
@@ -65,6 +70,8 @@ class Contents:
     subscriptions: set[str] = field(default_factory=set)
     alarms: list[Alarm] = field(default_factory=list)
     unsent: list[Unsent] = field(default_factory=list)
+    held: dict[str, list[Alarm]] = field(default_factory=dict)
+    retained: set[str] = field(default_factory=set)
     last_entry: int = 0
     last_event: int = 0
 
@@ -77,7 +84,7 @@ class Journal:
     def commit(self, changes: Changes, *, sync_always: bool, history: int) -> None:
         database = self._database
         # An event is on the disk before anyone hears of it, whatever the setting.
-        sync = sync_always or bool(changes.events)
+        sync = sync_always or bool(changes.events or changes.unsent)
         if sync != self._syncing:
             database.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
             self._syncing = sync
@@ -100,15 +107,24 @@ class Journal:
         run, run_for_each = self._database.execute, self._database.executemany
         # OR REPLACE, because a commit that reported failure may still have reached the file.
         run_for_each("INSERT OR REPLACE INTO entries VALUES (?, ?, ?)", changes.entries)
-        for alarm, (number, stream, event) in changes.events:
-            sealed, is_open = seal(event), alarm.status is not Status.RESOLVED
-            run("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?)", (number, stream, sealed))
+        for number, stream, event in changes.unsent:
+            run("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?)", (number, stream, seal(event)))
+        for number, alarm in changes.events:
+            sealed, is_open = seal(alarm.to_json()), alarm.status is not Status.RESOLVED
             run(
                 "INSERT OR REPLACE INTO alarms VALUES (?, ?, ?, ?)",
                 (alarm.id, number, is_open, sealed),
             )
         if changes.events:
             run(_TRIM_HISTORY, (history,))
+        for key, events in changes.held.items():
+            run("DELETE FROM held WHERE id = ?", (key,))
+            if events:
+                run("INSERT INTO held VALUES (?, ?)", (key, seal(msgspec.json.encode(events))))
+        for topic, is_there in changes.retained.items():
+            run("DELETE FROM retained WHERE topic = ?", (topic,))
+            if is_there:
+                run("INSERT INTO retained VALUES (?)", (topic,))
         if changes.settled:
             run_for_each("DELETE FROM outbox WHERE number = ?", changes.settled)
         if changes.subscriptions is not None:
@@ -132,6 +148,11 @@ def read_contents(database: sqlite3.Connection) -> Contents:
             set(json.loads(subscriptions)),
             [msgspec.json.decode(unseal(event, "an alarm"), type=Alarm) for _, event in alarms],
             unsent,
+            held={
+                key: msgspec.json.decode(unseal(events, "a shelved alarm"), type=list[Alarm])
+                for key, events in run("SELECT * FROM held")
+            },
+            retained={topic for (topic,) in run("SELECT topic FROM retained")},
             last_entry=run("SELECT max(number) FROM entries").fetchone()[0] or int(trimmed),
             last_event=max((row[0] for row in (*alarms[-1:], *unsent[-1:])), default=0),
         )

@@ -10,6 +10,7 @@ import msgspec
 
 from driftbell.errors import StateError
 from driftbell.service.store.database import open_for_writing, seal, unseal
+from driftbell.shelves import Shelf
 
 FILE = "snapshot.db"
 
@@ -27,6 +28,7 @@ class Head(msgspec.Struct, frozen=True):
     settings: str
     clock: bytes
     receipts: bytes
+    shelves: list[Shelf]
 
 
 class SnapshotFile:

@@ -1,1 +1,1 @@
-"""The HTTP server: metrics, health checks and lists. Looking changes nothing."""
+"""The HTTP server: the page, metrics, health checks and the API. Looking changes nothing."""

@@ -1,4 +1,4 @@
-"""The JSON lists, written a piece at a time."""
+"""The API's JSON. Lists are written a piece at a time."""
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
@@ -8,12 +8,28 @@ import msgspec
 from driftbell.alarms import Alarm
 from driftbell.engine.engine import Engine
 from driftbell.service.statuses import statuses_in_turns
+from driftbell.shelves import Shelf
 
 _ALARMS_PER_TURN = 500
 
 
 def streams_json(engine: Engine, start: int, stop: int | None) -> AsyncIterator[bytes]:
     return _json_array(statuses_in_turns(engine, start, stop))
+
+
+def stream_json(engine: Engine, stream: str, shelf: Shelf | None) -> bytes:
+    portrait, detail = engine.portrait(stream), engine.detail(stream)
+    assert detail is not None
+    return msgspec.json.encode(
+        {
+            **msgspec.structs.asdict(portrait.status),
+            "shelf": shelf,
+            "monitors": portrait.monitors,
+            "recent": {name: part.tolist() for name, part in portrait.recent._asdict().items()},
+            "words": portrait.words,
+            **msgspec.structs.asdict(detail),
+        }
+    )
 
 
 def alarms_json(alarms: list[Alarm]) -> AsyncIterator[bytes]:

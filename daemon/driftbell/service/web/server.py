@@ -9,42 +9,35 @@ import zlib
 from collections.abc import AsyncIterator
 from typing import TYPE_CHECKING
 
+import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from driftbell.config.addresses import Endpoint
 from driftbell.errors import DriftbellError
+from driftbell.service.actions import UnknownStream
 from driftbell.service.pipeline import Pipeline
-from driftbell.service.web.lists import alarms_json, streams_json
+from driftbell.service.web.action_routes import action_routes
+from driftbell.service.web.lists import alarms_json, stream_json, streams_json
 from driftbell.service.web.metrics import DaemonMetrics
+from driftbell.service.web.page import Page
 from driftbell.service.web.stream_metrics import StreamMetrics, alarm_series
 
 if TYPE_CHECKING:
     from driftbell.service.daemon import Daemon
 
 _OPEN_TO_ALL = ("/-/healthy", "/-/ready")
+_LONGEST_REQUEST = 256 * 1024  # a topic alone may have 64 KB
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _HEADERS = {
     "X-Content-Type-Options": "nosniff",
-    "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self'; "
+        "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+    ),
     "Cache-Control": "no-store",
     "Server": "driftbell",
 }
-_INDEX = """<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width">
-<meta name="color-scheme" content="light dark">
-<title>driftbell</title>
-<h1>driftbell</h1>
-<ul>
-<li><a href="api/alarms">Alarms</a>, open and recent
-<li><a href="api/streams">Streams</a>
-<li><a href="metrics">Metrics</a> for Prometheus
-<li><a href="-/healthy">Healthy</a> and <a href="-/ready">ready</a>
-</ul>
-</html>
-"""
 
 
 class WebServer:
@@ -52,20 +45,25 @@ class WebServer:
         self._daemon = daemon
         self._daemon_metrics = DaemonMetrics(daemon)
         self._stream_metrics = StreamMetrics()
-        app = web.Application(middlewares=[self._guard], client_max_size=4096)
+        app = web.Application(middlewares=[self._guard], client_max_size=_LONGEST_REQUEST)
         app.on_response_prepare.append(_add_headers)
         app.add_routes(
             [
-                web.get("/", self._index),
+                *Page(daemon).routes(),
+                *action_routes(lambda: self._pipeline().actions),
                 web.get("/-/healthy", self._healthy),
                 web.get("/-/ready", self._ready),
                 web.post("/-/reload", self._reload),
                 web.get("/metrics", self._metrics),
                 web.get("/api/streams", self._streams),
+                web.get("/api/stream", self._stream),
                 web.get("/api/alarms", self._alarms),
+                web.get("/api/shelves", self._shelves),
             ]
         )
-        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
+        self._runner = web.AppRunner(
+            app, access_log=None, shutdown_timeout=0.5, max_line_size=_LONGEST_REQUEST
+        )
 
     @property
     def endpoint(self) -> Endpoint:
@@ -95,7 +93,8 @@ class WebServer:
         token, changes = self._daemon.token, request.method not in ("GET", "HEAD")
         if token is None and changes:
             raise web.HTTPForbidden(text="Changes over HTTP need http.token in the config.\n")
-        if token is not None and (changes or request.path not in _OPEN_TO_ALL):
+        is_open = request.path in _OPEN_TO_ALL or self._daemon.config.http.token_for == "changes"
+        if token is not None and (changes or not is_open):
             # A browser repeats a Basic login for any site that asks, so that is only for looking.
             offered = _offered_token(request, allow_basic=not changes)
             if not hmac.compare_digest(offered, token.encode()):
@@ -113,9 +112,6 @@ class WebServer:
         if self._daemon.pipeline is None:
             raise web.HTTPServiceUnavailable(text="driftbell is starting.\n")
         return self._daemon.pipeline
-
-    async def _index(self, _request: web.Request) -> web.Response:
-        return web.Response(text=_INDEX, content_type="text/html")
 
     async def _healthy(self, _request: web.Request) -> web.Response:
         return web.Response(text="driftbell is healthy.\n")
@@ -138,7 +134,7 @@ class WebServer:
         yield self._daemon_metrics.render()
         if (pipeline := self._daemon.pipeline) is None:
             return
-        async for text in alarm_series(list(pipeline.ledger.alarms.open.values())):
+        async for text in alarm_series(pipeline.ledger.alarms, pipeline.ledger.learned.shelves):
             yield text
         async for text in self._stream_metrics.render(pipeline.engine, self._daemon.config):
             yield text
@@ -146,6 +142,17 @@ class WebServer:
     async def _streams(self, request: web.Request) -> web.StreamResponse:
         engine = self._pipeline().engine
         return await _send_list(request, len(engine), streams_json(engine, *_page(request)))
+
+    async def _stream(self, request: web.Request) -> web.Response:
+        ledger, stream = self._pipeline().ledger, request.query.get("name", "")
+        if stream not in ledger.engine:
+            raise web.HTTPNotFound(text=f"{UnknownStream(stream)}; ask with ?name=\n")
+        body = stream_json(ledger.engine, stream, ledger.learned.shelves.get(stream))
+        return web.Response(body=body, content_type="application/json")
+
+    async def _shelves(self, _request: web.Request) -> web.Response:
+        shelves = list(self._pipeline().ledger.learned.shelves.values())
+        return web.Response(body=msgspec.json.encode(shelves), content_type="application/json")
 
     async def _alarms(self, request: web.Request) -> web.StreamResponse:
         alarms = self._pipeline().ledger.alarms.latest()

@@ -5,6 +5,7 @@ second at 10,000 streams. Here a stream's labels are escaped once, and the loop 
 """
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Iterator
 from itertools import islice
 
@@ -15,6 +16,8 @@ from numpy.typing import NDArray
 from driftbell.alarms import Alarm
 from driftbell.config.root import Config
 from driftbell.engine.engine import Engine
+from driftbell.service.alarm_book import AlarmBook
+from driftbell.shelves import Shelf
 
 _SERIES_PER_TURN = 2000
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
@@ -30,8 +33,9 @@ class StreamMetrics:
         limit = config.http.stream_metrics
         if not limit or not len(engine):
             return
-        gauges = engine.gauges()
-        labels = await self._labels(gauges.streams[:limit], gauges.labels, config)
+        gauges = engine.gauges(0, limit)
+        fit = gauges.fit
+        labels = await self._labels(gauges.streams, gauges.labels, config)
         families = (
             ("value", f"The last reading, {_UNITS}.", gauges.value),
             ("forecast", f"What the last reading was expected to be, {_UNITS}.", gauges.expected),
@@ -39,6 +43,20 @@ class StreamMetrics:
             ("forecast_upper", f"Upper edge of the forecast's band, {_UNITS}.", gauges.upper),
             ("learning", "Whether the stream is still learning.", gauges.learning),
             ("last_seen_timestamp_seconds", "When the last reading arrived.", gauges.last_seen),
+            ("forecast_mean_absolute_error", f"Of recent forecasts, {_UNITS}.", fit.mad),
+            ("forecast_hit_ratio", "Share of recent states foreseen.", fit.hit_rate.round(4)),
+            ("autocorrelation", "At lag 1, robustly.", fit.autocorrelation.round(4)),
+            (
+                "contamination",
+                "Widest gap between classical and robust autocorrelation.",
+                fit.contamination.round(4),
+            ),
+            (
+                "ljung_box_p_value",
+                "Small if errors are correlated.",
+                fit.ljung_box_p_value.round(6),
+            ),
+            ("refit_due", "Whether errors keep a rhythm that the model lacks.", fit.refit_due),
         )
         for name, meaning, values in families:
             yield _heading(name, meaning)
@@ -47,7 +65,7 @@ class StreamMetrics:
         yield _heading("monitor_ratio", "A monitor's statistic as a share of its limit.")
         for column, monitor in enumerate(gauges.monitors):
             which = f',monitor="{monitor}"'.encode()
-            shares = gauges.shares[:limit, column].round(4)
+            shares = gauges.shares[:, column].round(4)
             async for text in _samples("monitor_ratio", labels, which, shares):
                 yield text
 
@@ -64,23 +82,37 @@ class StreamMetrics:
         return list(current.values())
 
 
-async def alarm_series(alarms: list[Alarm]) -> AsyncIterator[bytes]:
-    lines = _alarm_lines(alarms)
+async def alarm_series(book: AlarmBook, shelves: dict[str, Shelf]) -> AsyncIterator[bytes]:
+    lines = _alarm_lines(list(book.open.values()), book.recently_raised(time.time()), dict(shelves))
     while text := b"".join(islice(lines, _SERIES_PER_TURN)):
         yield text
         await asyncio.sleep(0)
 
 
-def _alarm_lines(alarms: list[Alarm]) -> Iterator[bytes]:
-    yield _heading("alarm_active", "1 while the stream has an open alarm of this severity.")
+def _alarm_lines(
+    alarms: list[Alarm], recent: list[Alarm], shelves: dict[str, Shelf]
+) -> Iterator[bytes]:
+    yield _heading("alarm_active", "1 while an alarm of this severity is open and not shelved.")
     # A stream may have several alarms of one severity, and a series may appear only once.
     for alarm in {(alarm.stream, alarm.severity): alarm for alarm in alarms}.values():
-        labels = {"stream": alarm.stream, "severity": alarm.severity, **alarm.labels}
-        yield b"driftbell_alarm_active{%b} 1\n" % _label_text(labels)
+        if alarm.stream not in shelves:
+            yield b"driftbell_alarm_active{%b} 1\n" % _alarm_labels(alarm)
+    yield _heading("alarm_recent", "1 for five minutes from when an alarm is raised.")
+    for alarm in recent:
+        if alarm.stream not in shelves:
+            yield b"driftbell_alarm_recent{%b} 1\n" % _alarm_labels(alarm, kind=alarm.kind)
+    yield _heading("shelved_until_timestamp_seconds", "When the stream's shelf ends.")
+    for stream, shelf in shelves.items():
+        line = b"driftbell_shelved_until_timestamp_seconds{%b} %r\n"
+        yield line % (_label_text({"stream": stream}), shelf.until)
     yield _heading("alarm_info", "The kind of each open alarm.")
     for stream, severity, kind in dict.fromkeys((a.stream, a.severity, a.kind) for a in alarms):
         labels = {"stream": stream, "severity": severity, "kind": kind}
         yield b"driftbell_alarm_info{%b} 1\n" % _label_text(labels)
+
+
+def _alarm_labels(alarm: Alarm, **more: str) -> bytes:
+    return _label_text({"stream": alarm.stream, "severity": alarm.severity, **more, **alarm.labels})
 
 
 def _heading(name: str, meaning: str) -> bytes:

@@ -1,3 +1,5 @@
+"""Fixtures for every test that runs a daemon. tests/conftest.py loads them."""
+
 from contextlib import ExitStack
 
 import pytest

@@ -1,0 +1,69 @@
+"""What an operator can do to a stream. An action returns once it is on the disk."""
+
+import time
+
+from driftbell.errors import DriftbellError, InputError
+from driftbell.service.ledger import Ledger
+from driftbell.service.logs import Log
+from driftbell.service.snapshotter import Snapshotter
+from driftbell.service.store.entries import Forget, Relearn, Shelve, Unshelve
+from driftbell.shelves import Shelf
+from driftbell.text import quoted
+from driftbell.views.terminal import iso_time
+
+# A shelf that never ends is a rule with `ignore`, where the next operator can find it.
+_LONGEST_SHELF = 366 * 86400
+_LONGEST_REASON = 500
+
+
+class UnknownStream(InputError):
+    def __init__(self, stream: str) -> None:
+        super().__init__(f"there is no stream named {quoted(stream, 200)}")
+
+
+class Actions:
+    def __init__(self, ledger: Ledger, snapshotter: Snapshotter, log: Log) -> None:
+        self._ledger = ledger
+        self._snapshotter = snapshotter
+        self._log = log
+
+    async def shelve(self, stream: str, seconds: float, reason: str) -> Shelf:
+        """This replaces any shelf that the stream has."""
+        if not 1 <= seconds <= _LONGEST_SHELF:
+            raise InputError("the duration must be between 1s and 1y")
+        if not 0 < len(reason := reason.strip()) <= _LONGEST_REASON:
+            raise InputError(f"give a reason, of at most {_LONGEST_REASON} characters")
+        now = time.time()
+        shelf = Shelf(stream, reason, since=round(now, 3), until=round(now + seconds, 3))
+        self._submit(stream, Shelve(shelf))
+        await self._confirm("shelved a stream", stream, until=iso_time(shelf.until), reason=reason)
+        return shelf
+
+    async def unshelve(self, stream: str) -> None:
+        self._submit(stream, Unshelve(stream))
+        await self._confirm("unshelved a stream", stream)
+
+    async def relearn(self, stream: str) -> None:
+        self._submit(stream, Relearn(stream, time.time()))
+        await self._confirm("a stream learns afresh, as asked", stream)
+
+    async def forget(self, stream: str) -> None:
+        async with self._snapshotter.idle:
+            self._submit(stream, Forget(stream, time.time()))
+        await self._confirm("forgot a stream, as asked", stream)
+
+    def end_expired_shelves(self, now: float) -> None:
+        for shelf in [s for s in self._ledger.learned.shelves.values() if s.until <= now]:
+            self._ledger.submit(Unshelve(shelf.stream))
+            self._log.info("a shelf has run out", stream=shelf.stream, reason=shelf.reason)
+
+    def _submit(self, stream: str, entry: Shelve | Unshelve | Relearn | Forget) -> None:
+        if stream not in self._ledger.engine:
+            raise UnknownStream(stream)
+        if self._ledger.writer.failing:
+            raise DriftbellError("the store cannot be written, so nothing was changed")
+        self._ledger.submit(entry)
+
+    async def _confirm(self, done: str, stream: str, **details: str) -> None:
+        await self._ledger.writer.flush(sync=True)
+        self._log.info(done, stream=stream, **details)

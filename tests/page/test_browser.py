@@ -1,0 +1,134 @@
+"""The page in headless Chromium."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.service.support.brokers import program
+from tests.service.support.daemons import TOKEN
+from tests.service.support.feeds import LIMITED, feed
+from tests.service.support.waiting import PATIENCE
+
+MARKUP = "<img src=x onerror=alert(1)>\"'&amp;<script>alert(2)</script>"
+_NO_NETWORK_OF_ITS_OWN = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = program("chromium")
+    expect.set_options(timeout=PATIENCE * 1000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=_NO_NETWORK_OF_ITS_OWN)
+
+
+@pytest.fixture
+def daemon(broker, configure, start):
+    rules = [
+        {"topic": "{room}/oven", **LIMITED},
+        {"fields": "door", "kind": "category"},
+        {"topic": "#"},
+    ]
+    return start(configure(broker.url, streams=rules, http={"token": TOKEN})).wait_until_ready()
+
+
+@pytest.fixture
+def sensors(broker, connect, daemon):
+    daemon.wait_for_log("connected to the broker")
+    return connect(broker.port)
+
+
+@pytest.fixture
+def page(browser, daemon):
+    page = browser.new_page(http_credentials={"username": "anyone", "password": TOKEN})
+    page.set_default_timeout(PATIENCE * 1000)
+    surprises = []
+    page.on("dialog", lambda dialog: (surprises.append(dialog.message), dialog.dismiss()))
+    page.on("pageerror", lambda error: surprises.append(error))
+    page.on("console", lambda line: "Content Security" in line.text and surprises.append(line.text))
+    page.on("request", lambda sent: sent.url.startswith(daemon.url) or surprises.append(sent.url))
+    page.clock.install()
+    yield page
+    page.close()
+    assert surprises == []
+
+
+def after_refresh(page, locator):
+    """Lets the page's own timer run out, so that the test need not wait for it."""
+    page.clock.run_for(5000)
+    return expect(locator)
+
+
+def test_an_alarm_appears_leads_to_its_chart_and_can_be_shelved(page, daemon, sensors):
+    page.goto(daemon.url)
+    expect(page.locator("#list")).to_contain_text("No readings yet")
+    sensors.publish_all(feed("plant/boiler", 400, steps=[390]))
+    daemon.wait_for_log('"kind":"level_shift"')
+    after_refresh(page, page.locator("#open")).to_contain_text("t stepped up")
+    expect(page).to_have_title(re.compile(r"^\(1\)"))
+
+    page.locator("#open .alarms a").click()
+    expect(page.get_by_role("heading", level=1)).to_have_text("plant/boiler#t")
+    readings, alarm = (
+        page.locator(f"#readings path.{mark}").bounding_box() for mark in ("line.first", "spans")
+    )
+    # The chart has the last 256 readings, and the step came 10 from the end.
+    assert (alarm["x"] - readings["x"]) / readings["width"] == pytest.approx(246 / 255, abs=0.01)
+    expect(page.locator("#readings .legend")).to_contain_text("expected rangeforecast")
+    expect(page.locator(".monitors tr")).to_have_count(5)
+    expect(page.get_by_role("img", name="Autocorrelation")).to_be_visible()
+    expect(page.locator(".matrix")).to_be_visible()
+
+    page.get_by_role("button", name="Shelve").click()
+    dialog = page.get_by_role("dialog")
+    dialog.get_by_label("Reason").fill(MARKUP)
+    dialog.get_by_label("Token").fill("a guess")
+    page.clock.run_for(5000)
+    dialog.get_by_role("button", name="Shelve").click()
+    expect(dialog).to_contain_text("That is not the token")
+    dialog.get_by_label("Token").fill(TOKEN)
+    dialog.get_by_role("button", name="Shelve").click()
+    expect(page.locator(".banner.shelved")).to_contain_text(MARKUP)
+    assert daemon.wait_for_log("shelved a stream")["reason"] == MARKUP
+
+    page.get_by_role("link", name="Overview").click()
+    expect(page.locator("#open")).to_contain_text("None, apart from any on shelved streams")
+    daemon.stop()
+    after_refresh(page, page.get_by_role("alert")).to_contain_text("driftbell does not answer")
+
+
+def test_markup_stays_text_and_every_page_fits_a_phone(page, daemon, sensors):
+    room = MARKUP.replace("/", "") + "long" * 20
+    words = [(MARKUP, {"door": f"<b>{n % 3}</b>"}) for n in range(3)]
+    sensors.publish_all([*words, (f"{MARKUP}/bad", "{<i>"), (f"{room}/oven", "150")])
+    daemon.wait_for_log('"event":"alarm"')
+    page.set_viewport_size({"width": 360, "height": 700})
+
+    def check(text):
+        expect(page.locator("main")).to_contain_text(text)
+        assert page.locator("main :is(img, script)").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+    for path, text in (("/alarms", room), ("/skipped", f"{MARKUP}/bad"), ("/", f"{MARKUP}#door")):
+        page.goto(daemon.url + path)
+        check(text)
+    page.get_by_role("searchbox").fill(f"{room} OVEN")
+    expect(page.locator("#list tbody tr")).to_have_count(1)
+    page.reload()
+    expect(page.get_by_role("searchbox")).to_have_value(f"{room} OVEN")
+    page.locator("#list a").click()
+    check(f"room: {room}")
+
+    page.get_by_role("button", name="Forget").click()
+    page.get_by_role("dialog").get_by_label("Token").fill(TOKEN)
+    page.get_by_role("dialog").get_by_role("button", name="Forget").click()
+    expect(page).to_have_url(daemon.url + "/")
+    assert daemon.wait_for_log("forgot a stream")["stream"] == f"{room}/oven"
+    page.locator("#list a").click()
+    check("<b>2</b>")

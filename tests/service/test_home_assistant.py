@@ -1,0 +1,99 @@
+import json
+import re
+
+import pytest
+
+from tests.service.support.daemons import TOKEN
+from tests.service.support.feeds import CALM, LIMITED
+
+
+class HomeAssistant:
+    """Follows discovery as Home Assistant does: the last message on each topic counts."""
+
+    def __init__(self, client):
+        self.client = client
+
+    def topics(self):
+        latest = {message.topic: message.payload for message in list(self.client.received)}
+        return {topic: payload for topic, payload in latest.items() if payload}
+
+    def entities(self):
+        configs = r"homeassistant/binary_sensor/[a-zA-Z0-9_-]+/config"
+        return [json.loads(body) for t, body in self.topics().items() if re.fullmatch(configs, t)]
+
+    def states(self, member="problem"):
+        topics = self.topics()
+        states = [json.loads(topics.get(e["state_topic"], "null")) for e in self.entities()]
+        return {state["stream"]: state[member] for state in states if state}
+
+
+@pytest.fixture
+def home_assistant(broker, connect):
+    return lambda: HomeAssistant(connect(broker.port, "homeassistant/#", "driftbell/#"))
+
+
+@pytest.fixture
+def announcing(broker, configure):
+    def announcing(**settings):
+        http = {"token": TOKEN, "token_for": "changes"}
+        return configure(broker.url, defaults=LIMITED, http=http, home_assistant=settings)
+
+    return announcing
+
+
+def test_each_stream_is_a_problem_sensor_with_availability(announcing, start, home_assistant):
+    daemon = start(announcing(discovery=True)).wait_until_connected()
+    home = home_assistant()
+    home.client.publish_all([("a b", "20"), ("a_b", "150"), ("oven", {"t": 20, "fan": 150})])
+    expected = {"a b": "OFF", "a_b": "ON", "oven#t": "OFF", "oven#fan": "ON"}
+    daemon.wait(lambda: home.states() == expected)
+
+    restarted = home_assistant()
+    daemon.wait(lambda: restarted.states() == expected)
+    entities = restarted.entities()
+    assert {(e["device"]["name"], e["name"]) for e in entities} == {
+        ("driftbell a b", None),
+        ("driftbell a_b", None),
+        ("driftbell oven", "t"),
+        ("driftbell oven", "fan"),
+    }
+    assert len({entity["unique_id"] for entity in entities}) == 4
+    assert {entity["device_class"] for entity in entities} == {"problem"}
+    assert restarted.states("kind")["a_b"] == "limit"
+    (availability,) = {entity["availability_topic"] for entity in entities}
+    assert home.topics()[availability] == b"online"
+
+    home.client.publish("homeassistant/binary_sensor/driftbell_oven_fan/state", "on")
+    home.client.publish_all(("a_b", value) for value in CALM)
+    daemon.act("shelve", stream="oven#fan", duration="1h", reason="known")
+    daemon.wait(lambda: set(home.states().values()) == {"OFF"})
+    assert daemon.readings().keys() == expected.keys()
+    daemon.stop()
+    daemon.wait(lambda: home.topics()[availability] == b"offline")
+
+
+def test_no_entity_is_left_behind(announcing, start, home_assistant):
+    daemon = start(announcing(discovery=True, streams=2)).wait_until_connected()
+    home = home_assistant()
+    home.client.publish_all((stream, "20") for stream in "abc")
+    daemon.wait_for_log("home_assistant.streams")
+    daemon.wait(lambda: home.states().keys() == {"a", "b"})
+    daemon.act("forget", stream="a")
+    daemon.wait(lambda: home.states().keys() == {"b", "c"})
+    daemon.stop()
+
+    daemon = start(announcing()).wait_until_connected()
+    daemon.wait(lambda: home.topics().keys() == {"driftbell/status/test"})
+
+
+def test_a_refusal_is_named_and_alarms_go_on(mosquitto, configure, start, connect):
+    (rules := mosquitto.folder / "acl").write_text("topic read #\ntopic write driftbell/#\n")
+    mosquitto.start("allow_anonymous true", f"acl_file {rules}")
+    url = f"mqtt://127.0.0.1:{mosquitto.guarded_port}"
+    settings = {"mqtt": {"version": "5"}, "home_assistant": {"discovery": True}}
+    daemon = start(configure(url, defaults=LIMITED, **settings)).wait_until_connected()
+    client = connect(mosquitto.port, "driftbell/alarms/#")
+    client.publish("oven", "20")
+    assert "not authorized" in daemon.wait_for_log("messages for Home Assistant")["cause"]
+    client.publish("oven", "150")
+    daemon.wait(client.events)
