@@ -1,0 +1,91 @@
+# Alert rules for driftbell. Page people for severity="critical" only.
+# After a change:  promtool test rules rules.test.yml
+groups:
+  - name: driftbell-sensors
+    rules:
+      # driftbell_alarm_recent lasts five minutes, so an alarm that opens and closes between two
+      # scrapes still gets through. Its kind can change, which would page twice, so it is dropped.
+      - alert: DriftbellCriticalAlarm
+        expr: |
+          driftbell_alarm_active{severity="critical"}
+            or max without (kind) (driftbell_alarm_recent{severity="critical"})
+        annotations:
+          summary: >-
+            {{ $series := printf "{instance=%q,stream=%q,severity='critical'}" $labels.instance $labels.stream -}}
+            {{ $labels.stream }}: critical
+            {{ with printf "driftbell_alarm_info%s or driftbell_alarm_recent%s" $series $series | query -}}
+            {{ . | first | label "kind" }}{{ else }}alarm{{ end }}
+          page: &stream_page "http://{{ $labels.instance }}/stream?name={{ $labels.stream | urlquery }}"
+
+      - alert: DriftbellSensorSilent
+        expr: |
+          driftbell_alarm_active
+            and on (job, instance, stream, severity) driftbell_alarm_info{kind="silent"}
+        annotations:
+          summary: "{{ $labels.stream }} has stopped reporting"
+          page: *stream_page
+
+  - name: driftbell-daemon
+    rules:
+      - alert: DriftbellDown
+        expr: up{job="driftbell"} == 0 or absent(up{job="driftbell"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: driftbell does not answer, so no sensor is being watched
+
+      # The first start compiles for a few minutes before it connects.
+      - alert: DriftbellBrokerDown
+        expr: driftbell_mqtt_connected == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: driftbell has no connection to the broker; its log says why
+
+      - alert: DriftbellSubscriptionRefused
+        expr: driftbell_mqtt_subscriptions_refused > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The broker refuses {{ $value }} of driftbell's topic filters
+
+      - alert: DriftbellStoreFailing
+        expr: driftbell_store_writable == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: driftbell cannot write to its state_dir; is the disk full?
+
+      - alert: DriftbellEventsStuck
+        expr: |
+          driftbell_outbox_events > 0 and rate(driftbell_events_published_total[5m]) == 0
+            and driftbell_mqtt_connected == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The broker does not take driftbell's alarm events
+
+      - alert: DriftbellReadingsDropped
+        expr: increase(driftbell_dropped_total{reason=~"too_.*|internal_error"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "driftbell is dropping readings: {{ $labels.reason }}"
+
+      # A bad message now and then is ordinary, so these must go on for half an hour.
+      - alert: DriftbellReadingsUnusable
+        expr: |
+          increase(
+            driftbell_dropped_total{reason=~"malformed|ambiguous_number|not_a_number|late|bad_time"}[15m]
+          ) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "A device keeps sending readings that driftbell cannot use: {{ $labels.reason }}"
+          page: "http://{{ $labels.instance }}/skipped"
+
+      - alert: DriftbellReloadFailed
+        expr: driftbell_config_last_reload_successful == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: driftbell rejected its new config and runs on the old one; its log says why
