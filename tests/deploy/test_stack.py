@@ -150,11 +150,13 @@ def test_a_published_fault_reaches_the_webhook_and_every_dashboard_query_has_dat
     sensors.publish_all((oven, value) for oven in OVENS for value in ["150", *CALM])
     daemon.wait_for_metric("events_published_total", 2 * len(OVENS))
     assert daemon.metric("alarm_active") == 0
-    prometheus = start_prometheus(server("prometheus"), manager, daemon)
     sensors.publish_all([("tank", "63"), ("oven/shelved", "150")])
     daemon.wait_for_metric("alarm_active", 1, stream="oven/shelved")
     daemon.act("shelve", stream="oven/shelved", duration="1h", reason="known")
     sensors.publish_all(feed(ODD, 400, steps=[395]))
+    daemon.wait(lambda: daemon.readings().get(f"{ODD}#t") == 400)
+    daemon.wait_for_metric("alarm_info", 1, stream=f"{ODD}#t", kind="silent")
+    prometheus = start_prometheus(server("prometheus"), manager, daemon)
 
     def notified(path, stream):
         calls = [call for called, call in webhook.calls if called == path]

@@ -52,11 +52,12 @@ def test_an_alarm_keeps_its_chart_after_the_stream_has_moved_on(broker, configur
 
 
 def test_every_sort_of_stream_has_a_page_and_details(broker, configure, start, connect):
-    rules = [{"topic": "probe", "invalid": [-127]}, {"topic": "meter", "kind": "counter"}]
-    daemon = start(configure(broker.url, streams=[*rules, {"topic": "#"}])).wait_until_connected()
+    rules = [{"topic": "meter", "kind": "counter"}, {"topic": "#", "invalid": [-127]}]
+    daemon = start(configure(broker.url, streams=rules)).wait_until_connected()
     values = {
         "meter": lambda n: n * 7 + n % 3,
         "press": lambda n: ["fill", "press", "eject"][n % 3],
+        "loose": lambda n: 20 + n % 5 if n < 310 else -127,
         "flat": lambda n: 0,
         "huge": lambda n: 1e30 * (1 + n % 7),
     }
@@ -73,6 +74,7 @@ def test_every_sort_of_stream_has_a_page_and_details(broker, configure, start, c
     assert "the next is most likely 'eject'" in pages["press#v"]
     assert "about every 60 s" in pages["boiler#t"]
     assert "First check the probe" in pages["probe#v"]
+    assert 'class="spans alert"' in pages["loose#v"]
     assert len(listed(daemon)) == len(pages)
 
     press = daemon.json("/api/stream?name=press%23v")

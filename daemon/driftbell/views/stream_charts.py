@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from markupsafe import Markup
 
-from driftbell.alarms import Alarm, Severity, Status
+from driftbell.alarms import Alarm, Kind, Severity, Status
 from driftbell.engine.detail import AutocorrelationDetail, ChainDetail
 from driftbell.engine.engine import Engine
 from driftbell.engine.history import Portrait, Recent
@@ -170,11 +170,12 @@ def _spans(alarms: Sequence[Alarm], time: Floats) -> list[Mark]:
     by_severity: dict[Severity, list[tuple[float, float, str]]] = {}
     tagged = -math.inf
     for alarm in sorted(alarms, key=lambda alarm: alarm.onset):
-        # A silence begins with the last reading, and goes on beyond it.
-        beyond = last + (_AHEAD * width if alarm.kind == "silent" else 0.0)
+        # These bring no readings, so they begin with the last one and go on beyond it.
+        is_blank = alarm.kind in (Kind.SILENT, Kind.INVALID)
+        beyond = last + (_AHEAD * width if is_blank else 0.0)
         end = min(alarm.time.timestamp(), beyond) if alarm.status is Status.RESOLVED else beyond
         start = max(alarm.onset.timestamp(), first)
-        if alarm.kind == "silent" and alarm.status is not Status.RESOLVED:
+        if is_blank and alarm.status is not Status.RESOLVED:
             start = min(start, last)
         if end >= first and start <= last + 0.001:
             has_room = start - tagged >= _TAG_ROOM * width

@@ -207,7 +207,7 @@ class Page:
 def _troubles(daemon: "Daemon", pipeline: Pipeline) -> Iterator[str]:
     if not pipeline.link.connected and pipeline.link.tried.is_set():
         broker = daemon.config.mqtt.broker
-        yield f"No connection to {broker}, so nothing is being watched: {pipeline.link.last_fault}."
+        yield f"Nothing is being watched. No connection to {broker} ({pipeline.link.last_fault})."
     if pipeline.link.connected and pipeline.link.refused:
         yield f"The broker refuses to send {printable(', '.join(sorted(pipeline.link.refused)))}."
     if pipeline.ledger.writer.failing or pipeline.snapshotter.failing:
