@@ -10,7 +10,9 @@ demo: $(VENV)/.run
 	$(BIN)/driftbell demo $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest $(ARGS)
+	@# Compiled first, so that the test processes do not each do it.
+	$(BIN)/python -c "from driftbell import Engine; Engine.warm_up()"
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from driftbell.days_off import public_holidays
 from driftbell.stats.samples import Floats
 
 DAY = 86400.0
@@ -74,7 +75,8 @@ class Periods:
         """Holidays that fall on what would be working days."""
         start, stop = self.bounds
         first, last = (day.astype("datetime64[Y]").astype(int) + 1970 for day in (start, stop))
-        days = public_holidays(str(self.calendar.holidays), range(first.min(), last.max() + 1))
+        years = range(first.min(), last.max() + 1)
+        days = np.array(public_holidays(str(self.calendar.holidays), years), "datetime64[D]")
         working = set(range(7)) - set(self.calendar.weekend)
         return self._count(working) - self._count(working, days)
 
@@ -108,22 +110,6 @@ def months_per_step(pace: float) -> int:
     """The months in a step of so many seconds, or 0 if it is no whole number of months."""
     months = round(pace / (30.44 * DAY))
     return months if months and abs(pace / DAY - 30.44 * months) < 2 + 0.1 * months else 0
-
-
-def public_holidays(place: str, years: range) -> Dates:
-    import holidays
-
-    country, _, region = place.upper().partition("-")
-    places = holidays.list_supported_countries()
-    if country not in places:
-        raise ValueError(f"no holidays are known for {country!r}: write a code like ES or DE-BY")
-    regions = {name.upper(): name for name in places[country]}
-    if region and region not in regions:
-        raise ValueError(
-            f"{country} has no region {region!r}: it has {', '.join(regions) or 'none'}"
-        )
-    days = holidays.country_holidays(country, regions.get(region), years)
-    return np.array(sorted(days), "datetime64[D]")
 
 
 def _first_of_march(years: Dates) -> Dates:
