@@ -100,7 +100,12 @@ defaults:
   autocorrelation:
     of: errors                    # or values
     refresh_readings: 512
-  model: auto                     # or dlm, or spelled out:
+  inputs: []                      # other fields that explain this one, as in [load]
+  # calendar: {weekend: [sat, sun], holidays: ES-MD}
+  # interventions:
+  #   - {start: "2026-03-10 14:00", duration: 2h}
+  #   - {start: "2026-04-01 06:00", end: "2026-04-03 18:00"}
+  model: auto                     # or dlm, arima, setar, or spelled out:
   # model:
   #   level: {discount: 0.98}     # or {W: 1e-3}
   #   slope: {damping: 0.98, W: 1e-6}

@@ -42,6 +42,12 @@ def split_stream(stream: str) -> tuple[str, str]:
     return topic, field.group() if field else ""
 
 
+def sibling(stream: str, field: str) -> str:
+    """The name of another field's stream, from the same topic and with the same tags."""
+    topic, own = split_stream(stream)
+    return stream_name(topic, field, stream[len(topic) + 1 + len(own) :])
+
+
 def unescape(escaped: str) -> str:
     """A key or a name as its sender wrote it."""
     return re.sub(r"(?s)\\(.)", r"\1", escaped)

@@ -86,12 +86,12 @@ def test_accuracy_and_diagnostics_are_those_of_the_forecasts_made():
     detail, fit = engine.detail(STREAM), engine.gauges().fit
     actual = values[512:]
     averages = np.convolve(values, np.ones(5) / 5)[511:1199]
-    for name, forecasts in (("dlm", expected[512:]), ("moving_average", averages)):
+    for name, forecasts in (("model", expected[512:]), ("moving_average", averages)):
         errors = actual - forecasts
         measures = (abs(errors), errors**2, abs(errors / actual), errors / actual)
         found = [detail.accuracy[name][key] for key in ("mad", "mse", "mape", "mpe")]
         assert found == pytest.approx([measure.mean() for measure in measures], rel=1e-3)
-    assert fit.mad[0] == detail.accuracy["dlm"]["mad"] < detail.accuracy["brown"]["mad"]
+    assert fit.mad[0] == detail.accuracy["model"]["mad"] < detail.accuracy["brown"]["mad"]
     assert 0.25 < detail.accuracy["markov"]["hit_rate"] < 0.45
     checked = residual_diagnostics(values[-256:] - expected[-256:], 8)
     assert detail.diagnostics["durbin_watson"] == pytest.approx(checked.durbin_watson, abs=0.01)
@@ -130,12 +130,16 @@ def test_spikes_show_as_contamination():
 
 def test_lasting_dependence_at_a_higher_lag_marks_the_model_until_it_ends():
     echoing = lfilter([1], [1, 0, 0, 0, 0, -0.6], noise(1, 3000))
-    assert detail_of(echoing).autocorrelation.refit_due
-    assert detail_of(echoing + spikes(1, 3000, 0.01)).autocorrelation.refit_due
-    assert not detail_of(np.r_[noise(2, 2000), echoing[:400]]).autocorrelation.refit_due
-    assert not detail_of(np.r_[echoing, noise(2, 3500)]).autocorrelation.refit_due
+
+    def is_due(values):  # With `auto`, a refit would soon take the dependence away.
+        return detail_of(values, model="dlm").autocorrelation.refit_due
+
+    assert is_due(echoing)
+    assert is_due(echoing + spikes(1, 3000, 0.01))
+    assert not is_due(np.r_[noise(2, 2000), echoing[:400]])
+    assert not is_due(np.r_[echoing, noise(2, 3500)])
     for healthy in (noise(3, 5000, 0.7), np.round(noise(3, 5000)), noise(3, 5000) ** 3):
-        assert not detail_of(healthy).autocorrelation.refit_due
+        assert not is_due(healthy)
 
 
 @pytest.mark.parametrize("seed", range(5))

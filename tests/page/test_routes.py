@@ -85,7 +85,7 @@ def test_every_sort_of_stream_has_a_page_and_details(broker, configure, start, c
     assert boiler["recent"]["time"] == [START + 60 * n for n in range(320 - 256, 320)]
     assert boiler["recent"]["expected"][-1] == pytest.approx(boiler["expected"])
     mean_error = daemon.metric("forecast_mean_absolute_error", stream="boiler#t")
-    assert mean_error == pytest.approx(boiler["accuracy"]["dlm"]["mad"])
+    assert mean_error == pytest.approx(boiler["accuracy"]["model"]["mad"])
     assert mean_error == pytest.approx(0.08, rel=0.25)  # of Gaussian noise of 0.1
     robust = boiler["autocorrelation"]["qn"]["coefficients"][0]
     assert daemon.metric("autocorrelation", stream="boiler#t") == pytest.approx(robust, abs=1e-4)

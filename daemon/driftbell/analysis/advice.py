@@ -1,6 +1,5 @@
 """Which model to run, and the rule that says so."""
 
-import math
 from typing import NamedTuple
 
 import yaml
@@ -9,6 +8,7 @@ from driftbell.analysis.contest import Contest
 from driftbell.analysis.series import Series
 from driftbell.config.patterns import TopicPattern
 from driftbell.names import split_stream
+from driftbell.stats.fitting import is_clear_lead
 
 TITLES = {
     "dlm": "DLM",
@@ -19,8 +19,6 @@ TITLES = {
     "moving_average": "Moving average",
     "brown": "Brown's smoothing",
 }
-# A lead in log score is clear if it is this large, and this many standard errors.
-_LEAST_LEAD, _LEAST_T = 0.02, 2.0
 
 
 class Advice(NamedTuple):
@@ -34,12 +32,7 @@ def advise(series: Series, contest: Contest | None) -> Advice:
         reason = "The readings are states, not numbers, so only a Markov chain applies."
         return Advice("markov", reason, _rule(series, {"kind": "category"}))
     model, reason = _winner(contest)
-    return Advice(model, reason, _rule(series, _model_setting(model)))
-
-
-def _model_setting(family: str) -> dict[str, object]:
-    """The config takes neither `arima` nor `setar`, so for those it is left to choose."""
-    return {"model": "dlm" if family == "dlm" else "auto"}
+    return Advice(model, reason, _rule(series, {"model": model}))
 
 
 def _winner(contest: Contest | None) -> tuple[str, str]:
@@ -50,7 +43,7 @@ def _winner(contest: Contest | None) -> tuple[str, str]:
         entry = contest.entries.get(family)
         if entry and entry.scores is not None and incumbent.scores is not None:
             gains = entry.scores - incumbent.scores
-            if gains.mean() > max(_LEAST_LEAD, _LEAST_T * gains.std() / math.sqrt(len(gains) - 1)):
+            if is_clear_lead(gains):
                 leads[family] = float(gains.mean())
     if not leads:
         return "dlm", "No fitted model forecast held-out readings clearly better than the DLM."

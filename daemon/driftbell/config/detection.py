@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from driftbell.config.scalars import Duration, Settings
 
-_MAX_HARMONICS = 8
+_MAX_HARMONICS = 6
 
 _ON = ("on", "true", "yes")
 _OFF = ("off", "false", "no")
@@ -44,7 +44,9 @@ class Slope(Part):
 
 class Harmonics(Part):
     period: Duration = Field(description="Length of the cycle in local clock time.")
-    count: int = Field(3, ge=1, le=8, description="Number of harmonics; more give sharper shapes.")
+    count: int = Field(
+        3, ge=1, le=_MAX_HARMONICS, description="Number of harmonics; more give sharper shapes."
+    )
 
 
 class Autoregression(Settings):

@@ -11,7 +11,7 @@ from driftbell.config.scalars import Settings
 
 def doubts(config: Config) -> Iterator[tuple[Place, str]]:
     yield from _missing_files(config, ())
-    routes = config.router.routes
+    routes = config.router.written
     if all(route.settings.ignore is True for route in routes):
         yield ("streams",), 'every rule ignores, so nothing is watched: end with - topic: "#"'
     for index, rule in enumerate(config.streams):

@@ -11,7 +11,6 @@ from driftbell.config.document import Place, is_secret
 from driftbell.config.root import Config
 from driftbell.config.scalars import Settings
 
-_NOT_YET = ("inputs", "calendar", "interventions")
 _OTHER_NAMES = {
     "rules": "streams",
     "sensors": "streams",
@@ -100,8 +99,6 @@ def _unknown(place: Place) -> str:
     block = tuple(step for step in place[:-1] if isinstance(step, str))
     blocks = dict(blocks_of(Config))
     known = blocks.get(block, [])
-    if key in _NOT_YET and block in (("defaults",), ("streams",)):
-        return "is not available in this version: remove it"
     if re.search("[:=]", key):
         return "unknown key: write `key: value`, with a space after the colon"
     if _OTHER_NAMES.get(key) in known:

@@ -29,10 +29,11 @@ class Route(NamedTuple):
 
 class Router:
     def __init__(self, defaults: StreamSettings, rules: Sequence[Rule]) -> None:
-        self.routes = [
+        self.written = [
             Route(index, TopicPattern(rule.topic), rule.fields, rule.over(defaults))
             for index, rule in enumerate(rules)
         ] or [Route(None, TopicPattern("#"), None, defaults)]
+        self.routes = [each for route in self.written for each in _with_inputs(route)]
         # A generated config may have a rule per sensor; those are found without a search.
         self._exact: dict[str, list[Route]] = {}
         self._wild: list[Route] = []
@@ -49,6 +50,14 @@ class Router:
         levels = topic.split("/")
         found = [route for route in self._wild if route.topic.matches(levels)]
         return sorted(found + self._exact.get(topic, []), key=lambda route: route.rule or 0)
+
+
+def _with_inputs(route: Route) -> list[Route]:
+    """A rule's inputs are read too, ahead of its other fields and under settings of their own."""
+    if not route.settings.inputs:
+        return [route]
+    inputs = route._replace(fields=route.settings.inputs, settings=route.settings.for_inputs())
+    return [inputs, route]
 
 
 def first_taker(routes: Sequence[Route], field: str) -> Route | None:

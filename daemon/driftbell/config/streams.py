@@ -18,8 +18,11 @@ from pydantic import (
 
 from driftbell.config.detection import Limits, Model, Monitors
 from driftbell.config.patterns import TopicPattern, check_label
+from driftbell.config.planning import Calendar, Intervention
 from driftbell.config.scalars import Duration, Settings, Timezone, as_list
 from driftbell.config.sequences import Autocorrelation, Markov
+
+MOST_INPUTS = 4
 
 _SWITCHES = {"true": True, "yes": True, "false": False, "no": False}
 # Longer than any register, a hexadecimal value is an address.
@@ -64,12 +67,6 @@ def _names(written: object) -> object:
     return as_list(written)
 
 
-def _known_model(written: object) -> object:
-    if written in ("arima", "setar"):
-        raise ValueError(f"{written} is not available in this version: use auto or dlm")
-    return written
-
-
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 Range = Annotated[
     tuple[float, float],
@@ -84,9 +81,9 @@ Code = Annotated[
     WithJsonSchema({"type": ["number", "string", "boolean"]}),
 ]
 ModelChoice = Annotated[
-    Annotated[Literal["auto", "dlm"], Tag("(name)")] | Annotated[Model, Tag("(parts)")],
+    Annotated[Literal["auto", "dlm", "arima", "setar"], Tag("(name)")]
+    | Annotated[Model, Tag("(parts)")],
     Discriminator(lambda written: "(parts)" if isinstance(written, dict | Model) else "(name)"),
-    BeforeValidator(_known_model),
 ]
 Ignored = Annotated[
     Annotated[bool, Tag("(all)")] | Annotated[Names, Tag("(some)")],
@@ -127,6 +124,13 @@ class StreamSettings(Settings):
     autocorrelation: Autocorrelation = Field(
         Autocorrelation(), description="The rolling autocorrelation in metrics and the API."
     )
+    inputs: Names = Field(
+        (), max_length=MOST_INPUTS, description="Other fields of the message that explain this one."
+    )
+    calendar: Calendar | None = Field(None, description="Weekends and holidays.")
+    interventions: Annotated[tuple[Intervention, ...], BeforeValidator(as_list)] = Field(
+        (), description="Planned changes and maintenance windows."
+    )
     learning_readings: int = Field(
         300, ge=30, le=1_000_000, description="Readings learned before statistical alarms begin."
     )
@@ -144,6 +148,21 @@ class StreamSettings(Settings):
     )
     ignore: Ignored = Field((), description="Fields to leave out, or true for all that match.")
     identity: Names = Field((), description="Members that tell devices on one topic apart.")
+
+    @field_validator("inputs")
+    @classmethod
+    def _named_in_full(cls, inputs: tuple[str, ...]) -> tuple[str, ...]:
+        if any("*" in name or not name for name in inputs) or len(set(inputs)) < len(inputs):
+            raise ValueError("name each input once and in full, without *")
+        return inputs
+
+    def for_inputs(self) -> "StreamSettings":
+        """An input is free to change, so only its silence is watched."""
+        shared = ("timezone", "time", "format", "decimal", "identity", "labels", "silent_after")
+        monitors = Monitors.model_validate(["silent"] * self.monitors.silent.enabled)
+        own = {"kind": "gauge", "model": "dlm", "monitors": monitors}
+        kept = {key: getattr(self, key) for key in (*shared, "interventions")}
+        return StreamSettings().model_copy(update=kept | own)
 
 
 class Rule(StreamSettings):

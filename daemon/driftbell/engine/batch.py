@@ -12,10 +12,13 @@ from driftbell.engine import (
     lifecycle,
     limits,
     patterns,
+    plans,
     reasons,
     sequences,
+    swaps,
     totals,
 )
+from driftbell.engine.fitted_layout import ANY_FAMILY, DLM_FAMILY
 from driftbell.engine.layout import ALARM, ALARMS, CATEGORY, COUNTER, DAY, GAUGE, UNDECIDED
 from driftbell.engine.rules import LARGEST_VALUE
 from driftbell.engine.zones import local_clock
@@ -25,7 +28,7 @@ from driftbell.stats.signatures import WINDOW
 
 # A batch has a line for each reading, with these columns.
 SLOT, TIME, RECEIVED, VALUE, ROW, MARKS = range(6)
-COLUMNS = 6
+COLUMNS = 6  # and then one for each input, if any stream has them
 STAMPED, RETAINED, WORD, ERROR_WORD = 1, 2, 4, 8
 
 EVENT = layout(
@@ -96,13 +99,14 @@ def _take_number(stream: Record, rule: Record, numbers: Array, now: Record, out:
             return
     stream.shown = now.value
     now.clock = local_clock(numbers, rule.zone, now.time)
+    plans.read_calendar(rule, numbers, now)
     # A stuck sensor says nothing of what is normal.
     if stream.model.episode.open or stream.kind == COUNTER or not health.seems_stuck(stream, rule):
         gauges.take(stream, rule, now, learning)
     if not gauges.is_sound(stream.model):
         now.expected, now.tally.failed = math.nan, now.slot
         _relearn(stream, rule, stream.kind, now, out)
-    elif rule.horizon > 0:
+    elif rule.horizon > 0 and not now.is_planned:
         limits.watch(stream, rule, now, learning)
 
 
@@ -114,6 +118,11 @@ def _take(stream: Record, rule: Record, numbers: Array, now: Record, out: Array)
         not is_word and health.is_invalid(rule, numbers, now.value)
     )
     heard = now.received - now.deaf
+    # The first reading after a window belongs to it, since the work may have ended in between.
+    since = stream.intake.time if stream.readings > 0 else now.time
+    now.is_planned = plans.planned_until(rule, numbers, since, now.time) > -math.inf
+    if now.is_planned:
+        stream.learned_at = max(stream.learned_at, stream.readings + 1)
     if now.marks & RETAINED:
         if invalid or not stamped or (stream.readings > 0 and now.time <= stream.intake.time):
             if stream.health.heard_at == 0 and stream.readings == 0:
@@ -152,7 +161,12 @@ def _take(stream: Record, rule: Record, numbers: Array, now: Record, out: Array)
 
 
 @kernel
-def _watch_deadlines(stream: Record, rule: Record, time: float, now: Record, out: Array) -> None:
+def _watch_deadlines(
+    stream: Record, rule: Record, numbers: Array, time: float, now: Record, out: Array
+) -> None:
+    holds, since = stream.model.pattern.holds, stream.health.heard_at
+    if plans.planned_until(rule, numbers, since, holds.deadline + now.deaf) > -math.inf:
+        holds.deadline = 0.0
     if patterns.is_overdue(stream, time - now.deaf):
         now.received, now.marks = time, 0
         patterns.watch_deadline(stream, rule, time - now.deaf, now)
@@ -168,28 +182,30 @@ def take_batch(
 ) -> int:
     """Take readings from `start` on, and return where it stopped.
 
-    It stops early when `out` is nearly full, after a stream's numerical failure, and when a
-    chain's weights await the linear programme.
+    It stops early when `out` is nearly full, or the tally names a stream for Python to see to.
     """
     now = work[0]
     tally = now.tally
     for i in range(start, len(batch)):
-        if tally.events + MOST_EVENTS > len(out) or max(tally.failed, tally.unweighted) >= 0:
+        named = max(tally.failed, tally.unweighted, tally.unfitted, tally.fallen_back)
+        if tally.events + MOST_EVENTS > len(out) or named >= 0:
             return i
         now.slot = int(batch[i, SLOT])
         stream = streams[now.slot]
         rule = rules[stream.rule]
         # A silence is dated at its deadline, the same whether a tick or a reading finds it.
-        _watch_deadlines(stream, rule, batch[i, RECEIVED], now, out)
+        _watch_deadlines(stream, rule, numbers, batch[i, RECEIVED], now, out)
         now.time, now.received = batch[i, TIME], batch[i, RECEIVED]
         now.value, now.expected = batch[i, VALUE], math.nan
         now.row, now.marks = int(batch[i, ROW]), int(batch[i, MARKS])
+        for k in range(rule.inputs):
+            now.inputs[k] = batch[i, COLUMNS + k]
         verdict = _take(stream, rule, numbers, now, out)
         if verdict == reasons.TAKEN:
             tally.taken += 1
         else:
             tally.dropped[verdict] += 1
-        health.set_deadline(stream, rule)
+        health.set_deadline(stream, rule, numbers)
         if verdict == reasons.TAKEN and abs(now.value) < LARGEST_VALUE:
             # Called from here, since Numba compiles a kernel again for each level above it.
             state = sequences.take(stream, rule, now)
@@ -199,6 +215,11 @@ def take_batch(
                 tally.unweighted = now.slot
             if not math.isnan(now.expected):
                 dependence.take(stream, rule, now)
+            if swaps.must_fall_back(stream.model, rule):
+                swaps.fall_back(stream.model)
+                tally.fallen_back = now.slot
+            if now.stops_for_fits and swaps.is_due(stream, rule):
+                tally.unfitted = now.slot
         _write_events(stream, now, out)
     return len(batch)
 
@@ -220,7 +241,14 @@ TICK, APPLY_RULE, RELEARN, FORGET = range(4)
 
 @entry_kernel
 def instruct(
-    streams: Array, rules: Array, slot: int, order: int, time: float, work: Array, out: Array
+    streams: Array,
+    rules: Array,
+    numbers: Array,
+    slot: int,
+    order: int,
+    time: float,
+    work: Array,
+    out: Array,
 ) -> None:
     """Carry out something other than a reading."""
     now, stream = work[0], streams[slot]
@@ -228,7 +256,7 @@ def instruct(
     now.slot, now.time, now.received, now.row, now.marks = slot, time, time, -1, 0
     now.value = now.expected = math.nan
     if order == TICK:
-        _watch_deadlines(stream, rule, time, now, out)
+        _watch_deadlines(stream, rule, numbers, time, now, out)
         return
     if order == FORGET or not rule.watch_silent:
         lifecycle.withdraw(stream.silent)
@@ -239,17 +267,32 @@ def instruct(
     if stream.limit.reference not in (rule.low, rule.high) or rule.horizon == 0:
         lifecycle.withdraw(stream.limit)
     sequences.apply_rule(stream, rule)
+    family = stream.model.forecaster.fitted.family
+    if family != DLM_FAMILY and rule.family not in (family, ANY_FAMILY):
+        swaps.fall_back(stream.model)
     if order != APPLY_RULE:
         _relearn(stream, rule, stream.kind, now, out)
-    health.set_deadline(stream, rule)
+    health.set_deadline(stream, rule, numbers)
     _write_events(stream, now, out)
 
 
 @entry_kernel
-def look_ahead(streams: Array, rules: Array, numbers: Array, time: float) -> tuple[float, float]:
+def look_ahead(
+    streams: Array, rules: Array, numbers: Array, time: float, work: Array
+) -> tuple[float, float]:
     """The forecast and its standard deviation. It changes the one stream given, so pass a copy."""
-    stream = streams[0]
+    stream, now = streams[0], work[0]
     rule, fc = rules[stream.rule], stream.model.forecaster
-    clock = local_clock(numbers, rule.zone, time)
-    forecaster.predict(fc, rule, time, clock, stream.intake.pace)
+    now.time, now.clock = time, local_clock(numbers, rule.zone, time)
+    plans.read_calendar(rule, numbers, now)
+    forecaster.predict(fc, rule, now, stream.intake.pace)
     return fc.expected, fc.deviation
+
+
+@entry_kernel
+def find_unfitted(streams: Array, rules: Array, waited: Array) -> None:
+    """Give each stream that is due for a fit the steps since its last, and the others 0."""
+    for slot in range(len(streams)):
+        stream = streams[slot]
+        own = stream.model.forecaster.fitted
+        waited[slot] = own.steps - own.last_fit if swaps.is_due(stream, rules[stream.rule]) else 0

@@ -3,7 +3,7 @@
 import math
 
 from driftbell.engine import channels as ch
-from driftbell.engine import lifecycle
+from driftbell.engine import fitted, lifecycle
 from driftbell.kernels import Record, kernel
 from driftbell.stats import cuscore, signatures
 from driftbell.stats.kalman import LEVEL
@@ -27,7 +27,8 @@ _CORRELATION_CHANNELS = 1 << ch.SLUGGISH | 1 << ch.OSCILLATING
 @kernel
 def load_errors(stream: Record, now: Record, first: int) -> int:
     """Put the standardised errors from reading `first` on in the scratch, and count them."""
-    count = stream.readings + 1 - first
+    count, fc = stream.readings + 1 - first, stream.model.forecaster
+    fitted.fill_impulse(fc, stream.model.episode.model, now.fits, count)
     for i in range(count):
         now.scratch[i] = stream.recent.unmended[(first + i) % WINDOW] / stream.model.episode.sigma
     return int(count)
@@ -63,7 +64,7 @@ def diagnose(stream: Record, now: Record) -> None:
     slow = episode.channel >= ch.ABOVE_USUAL
     if slow:
         allowed = _SHAPES if episode.channel >= ch.ABOVE_RANGE else _SLOW_SHAPES
-    kind = signatures.diagnose(fits, episode.model, now.scratch, count, latest, incumbent, allowed)
+    kind = signatures.diagnose(fits, now.scratch, count, latest, incumbent, allowed)
     onset, size = (first + fits.onset[kind]) % WINDOW, fits.size[kind]
     finding.evidence, finding.reference = fits.evidence[kind], episode.sigma
     finding.note = lifecycle.MISSED_ROUTINE if episode.missed_routine else lifecycle.PLAIN

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from driftbell.config.streams import MOST_INPUTS
 from driftbell.engine import batch
 from driftbell.engine.streams import Stream, StreamTable
 from driftbell.kernels import Array
-from driftbell.names import split_stream
+from driftbell.names import sibling, split_stream
 from driftbell.readings import Columns, Reading
 
 # Times that can be written as dates in any zone: the years 2 to 9998.
@@ -45,7 +46,7 @@ class Encoder:
                 marks |= batch.RETAINED * reading.retained
                 marks |= batch.STAMPED * (reading.time is not None)
                 lines += (slot, time, received, value, -1 if rows is None else rows[n], marks)
-        return np.array(lines, dtype=float).reshape(-1, batch.COLUMNS)
+        return self._with_inputs(np.array(lines, dtype=float).reshape(-1, batch.COLUMNS))
 
     def from_columns(self, columns: Columns) -> Array:
         index, time = columns.stream_index, columns.time
@@ -72,7 +73,33 @@ class Encoder:
             slot, number, mark = self._encode(columns.streams[index[n]], value)
             lines[n, batch.SLOT], lines[n, batch.VALUE] = slot, number
             lines[n, batch.MARKS] += mark
-        return lines[lines[:, batch.SLOT] != _REFUSED]
+        return self._with_inputs(lines[lines[:, batch.SLOT] != _REFUSED])
+
+    def _with_inputs(self, lines: Array) -> Array:
+        """Add to each line the values that its inputs had in the same message.
+
+        Messages that share their times are told apart by counting each stream's readings.
+        """
+        table = self._table
+        if not table.rules.has_inputs:
+            return lines
+        seen: Counter[tuple[float, ...]] = Counter()
+        keys = []
+        for moment in map(tuple, lines[:, [batch.SLOT, batch.TIME, batch.RECEIVED]].tolist()):
+            seen[moment] += 1
+            keys.append((*moment, seen[moment]))
+        values = dict(zip(keys, lines[:, batch.VALUE].tolist(), strict=True))
+        sources = {slot: self._input_slots(int(slot)) for slot in {key[0] for key in keys}}
+        found = np.full((len(lines), MOST_INPUTS), np.nan)
+        for n, (slot, *message) in enumerate(keys):
+            for k, source in enumerate(sources[slot]):
+                found[n, k] = values.get((source, *message), math.nan)
+        return np.column_stack([lines, found])
+
+    def _input_slots(self, slot: int) -> list[int]:
+        stream, known = self._table.by_slot[slot], self._table.by_name
+        others = (known.get(sibling(stream.name, field)) for field in stream.settings.inputs)
+        return [other.slot if other and other.is_numeric else _REFUSED for other in others]
 
     def _find(self, name: str, readings: int) -> Stream | None:
         table = self._table

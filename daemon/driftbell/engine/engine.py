@@ -1,13 +1,13 @@
 """The engine: readings and clock ticks in, alarm events out."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 
 import numpy as np
 
 from driftbell.alarms import Alarm
 from driftbell.config.root import Config, Match
-from driftbell.engine import batch, chains, detail, history, serial, status
+from driftbell.engine import adoption, batch, chains, contest, detail, history, serial, status
 from driftbell.engine.encoding import LATEST, Encoder
 from driftbell.engine.events import to_alarm
 from driftbell.engine.reasons import DROP_REASONS
@@ -18,6 +18,8 @@ from driftbell.engine.work import NOW
 from driftbell.kernels import Array
 from driftbell.names import split_stream
 from driftbell.readings import Columns, Reading
+
+_MOST_SWAPS = 10_000  # kept for a caller that may never ask
 
 
 class Engine:
@@ -34,7 +36,10 @@ class Engine:
         self._changes = Changes(self._table)
         self._work = np.zeros(1, NOW)
         self._tally: Array = self._work["tally"][0]
-        self._tally["failed"] = self._tally["unweighted"] = -1
+        for name in ("failed", "unweighted", "unfitted", "fallen_back"):
+            self._tally[name] = -1
+        self._work["stops_for_fits"] = True
+        self._swaps: deque[adoption.Swap] = deque(maxlen=_MOST_SWAPS)
         self._out = np.zeros(256, batch.EVENT)
         self._resets: list[str] = []
 
@@ -46,6 +51,8 @@ class Engine:
         engine.forecast("warm-up", 90.0)
         engine.detail("warm-up")
         engine.tick(1e6)
+        engine.streams_to_fit()
+        adoption.warm_up(engine._table)
 
     # Inputs
 
@@ -101,6 +108,34 @@ class Engine:
                 self._changes.before_change({stream.name})
                 alarms += self._apply(stream, match, model_fingerprint(stream.settings), now)
         return alarms
+
+    # Fitted models. `process` fits them in line, unless the caller takes that over.
+
+    def leave_fits_to_caller(self) -> None:
+        self._work["stops_for_fits"] = False
+
+    def streams_to_fit(self) -> list[str]:
+        """Those that are due, the longest unfitted first."""
+        waited = np.zeros(len(self._table), np.int64)
+        batch.find_unfitted(self._table.used, self._table.rules.records, waited)
+        order = np.argsort(-waited, kind="stable")[: np.count_nonzero(waited)]
+        return [self._table.by_slot[slot].name for slot in order]
+
+    def fit_job(self, stream: str) -> contest.FitJob | None:
+        known = self._table.by_name.get(stream)
+        return adoption.job_for(self._table, known) if known else None
+
+    def adopt(self, result: contest.FitResult) -> None:
+        if known := self._table.by_name.get(result.stream):
+            self._changes.before_change({known.name})
+            if swap := adoption.adopt(self._table, known, result):
+                self._swaps.append(swap)
+
+    def take_swaps(self) -> list[adoption.Swap]:
+        """The changes of model since the last call."""
+        swaps = list(self._swaps)
+        self._swaps.clear()
+        return swaps
 
     # Views, which change nothing
 
@@ -170,7 +205,9 @@ class Engine:
         if not copy["model"]["forecaster"]["time"][0] <= time < LATEST:
             raise ValueError(f"{time} is no time after the last reading of {stream!r}")
         rules = self._table.rules
-        expected, deviation = batch.look_ahead(copy, rules.records, rules.numbers, float(time))
+        expected, deviation = batch.look_ahead(
+            copy, rules.records, rules.numbers, float(time), self._work
+        )
         band = status.BAND * deviation
         return status.Forecast(expected, expected - band, expected + band)
 
@@ -238,13 +275,28 @@ class Engine:
                 tally["unweighted"] = -1
                 markov = self._table.by_slot[slot].settings.markov
                 chains.weigh_by_programme(records[slot]["model"]["chain"], markov)
+            if (slot := tally["fallen_back"]) >= 0:
+                tally["fallen_back"] = -1
+                self._swaps.append(adoption.Swap(self._table.by_slot[slot].name, "dlm", None))
+            if (slot := tally["unfitted"]) >= 0:
+                tally["unfitted"] = -1
+                self.adopt(contest.fit(adoption.job_for(self._table, self._table.by_slot[slot])))
         self._changes.drop_unknown()
         return alarms
 
     def _instruct(self, stream: Stream, order: int, now: float) -> list[Alarm]:
         self._changes.before_change({stream.name})
-        records, rules = self._table.records, self._table.rules.records
-        batch.instruct(records, rules, stream.slot, order, float(now), self._work, self._out)
+        records, rules = self._table.records, self._table.rules
+        batch.instruct(
+            records,
+            rules.records,
+            rules.numbers,
+            stream.slot,
+            order,
+            float(now),
+            self._work,
+            self._out,
+        )
         return self._collect()
 
     def _collect(self) -> list[Alarm]:

@@ -6,10 +6,11 @@ is an alarm only if it is wanted: not while learning, not by habit, and not from
 switched off. The filter follows either way.
 """
 
-from driftbell.engine import calibration, diagnosis, habits, lifecycle, mending, monitors
+from driftbell.engine import calibration, diagnosis, fitted, habits, lifecycle, mending, monitors
 from driftbell.engine import channels as ch
+from driftbell.engine.fitted_layout import ARIMA, SETAR
 from driftbell.engine.intake import readings_in
-from driftbell.engine.layout import DAY, NO_ROUTINE
+from driftbell.engine.layout import DAY, NO_ROUTINE, SHARP_WEEK
 from driftbell.engine.mending import REVIEW
 from driftbell.kernels import Record, kernel
 from driftbell.stats import cuscore, signatures
@@ -66,6 +67,8 @@ def _open(stream: Record, channel: int, now: Record) -> None:
     episode.wanted = episode.habitual = episode.timely = False
     episode.finding.open = episode.finding.critical = False
     episode.sigma, episode.baseline, episode.decisive_evidence = fc.sigma, watched.baseline, 0.0
+    if fc.fitted.family == SETAR:
+        episode.sigma = fc.dlm_sigma
     if channel >= ch.ABOVE_RANGE:
         episode.usual = fc.origin + watched.centre
         episode.departure = now.value - episode.usual
@@ -75,10 +78,15 @@ def _open(stream: Record, channel: int, now: Record) -> None:
     if ch.ABOVE_USUAL <= channel < ch.ABOVE_RANGE:
         episode.missed_routine = fc.routine.chosen != NO_ROUTINE
     else:  # The forecast moved, and the reading did not.
-        is_outlier = monitors.is_past(watched, ch.OUTLIER)
-        episode.missed_routine = is_outlier and -fc.cycle_move / fc.error > 0.5
+        episode.missed_routine = (
+            abs(fc.error) > 3 * fc.deviation and -fc.cycle_move / fc.error > 0.5
+        )
+    # Until the week has been learned, only the calendar knows that the routine is not due.
+    is_daily = fc.routine.chosen != SHARP_WEEK
+    episode.on_day_off = now.is_day_off and is_daily and episode.missed_routine
     # A copy of the filter runs on unmended, since the fault's pattern shows only in its errors.
     episode.model = fc.steady
+    fitted.start_unmended(fc.fitted)
     for i in range(CORE):
         episode.state[i] = fc.dlm.m[i]
 
@@ -100,7 +108,7 @@ def _trip(stream: Record, now: Record, channel: int) -> bool:
         episode.habitual = punctual or habits.is_excused(model.habits, now.clock, size)
         episode.timely = episode.timely or episode.habitual
     episode.calm = 0
-    return bool(episode.habitual and not is_slow)
+    return bool(episode.on_day_off or (episode.habitual and not is_slow))
 
 
 @kernel
@@ -133,9 +141,14 @@ def _gather_evidence(stream: Record, now: Record) -> None:
         limit = model.history.theory[channel] if channel == ch.NOISIER else watched.limit[channel]
         if watched.statistic[channel] > limit / 2:
             episode.suspects |= 1 << channel
-    error = steady_step(episode.model, episode.state, now.value - fc.origin - fc.cycle)
-    weight = fc.sigma / fc.deviation if fc.after_gap else 1.0
-    stream.recent.unmended[stream.readings % WINDOW] = error * weight
+    if fc.fitted.family != ARIMA:
+        error = steady_step(episode.model, episode.state, now.value - fc.origin - fc.cycle)
+    else:
+        error = fitted.unmended_error(fc, now.value)
+    # After a gap, or an input's first large move, the forecast is known to be rough.
+    is_rough = fc.after_gap or (fc.effect != 0 and fc.deviation > 2 * fc.sigma)
+    error *= fc.sigma / fc.deviation if is_rough else 1.0
+    stream.recent.unmended[stream.readings % WINDOW] = error
 
 
 @kernel
@@ -168,7 +181,7 @@ def _still_drifting(stream: Record, now: Record) -> bool:
         return False
     span = min(2 * episode.calm_needed, WINDOW, stream.readings - episode.earliest)
     count = diagnosis.load_errors(stream, now, stream.readings + 1 - span)
-    score = signatures.slope_score(now.fits, episode.model, now.scratch, count)
+    score = signatures.slope_score(now.fits, now.scratch, count)
     return bool(score * episode.finding.direction > 2)
 
 

@@ -5,7 +5,8 @@ A reading goes through `forecast`, and then through `learn`, `jump` or neither.
 
 import math
 
-from driftbell.engine import routines
+from driftbell.engine import fitted, inputs, routines
+from driftbell.engine.fitted_layout import DLM_FAMILY
 from driftbell.engine.intake import gap_since
 from driftbell.engine.layout import FIRST_READINGS
 from driftbell.kernels import Array, Record, kernel
@@ -32,7 +33,7 @@ def begin(fc: Record, rule: Record, now: Record) -> None:
     if fc.count < FIRST_READINGS:
         return
     fc.started = now.time
-    fc.origin = quantile(fc.first[-7:], 7, 0.5, now.scratch)
+    fc.origin = fc.first_origin = quantile(fc.first[-7:], 7, 0.5, now.scratch)
     for i in range(FIRST_READINGS - 1):
         now.scratch[i] = abs(fc.first[i + 1] - fc.first[i])
     fc.scale = quantile(now.scratch, FIRST_READINGS - 1, 0.5, now.scratch) ** 2
@@ -41,14 +42,14 @@ def begin(fc: Record, rule: Record, now: Record) -> None:
 
     dlm, spelled = fc.dlm, rule.spelled
     if spelled.size == 0:
-        dlm.size = CORE
+        dlm.size = CORE + rule.inputs
         scouts.anchor(fc.scouts, 0.0)
         _adopt(fc, _FIRST_SHAPE)
         return
-    dlm.size, dlm.V = spelled.size, 1.0
+    dlm.size, dlm.V = spelled.size + rule.inputs, 1.0
     dlm.damping = fc.steady.damping = spelled.damping
     dlm.ar_coefficient = fc.steady.ar_coefficient = spelled.ar_coefficient
-    for i in range(dlm.size):
+    for i in range(spelled.size):
         dlm.inflation[i] = spelled.inflation[i]
         dlm.C[i, i] = _WIDE if i >= CORE else 0.0
     for k in range(len(dlm.period)):
@@ -79,6 +80,8 @@ def _adopt(fc: Record, shape: int) -> None:
         dlm.W[i], fc.steady.gain[i] = candidate.W[i], steady.gain[i]
         for j in range(CORE):
             dlm.C[i, j] = candidate.R[i, j] - steady.gain[i] * steady.gain[j]
+        for j in range(CORE, dlm.size):
+            dlm.C[i, j] = dlm.C[j, i] = 0.0
     dlm.C[LEVEL, LEVEL] += 1 / fc.scouts.since_anchor
 
 
@@ -98,37 +101,46 @@ def noise_floor(fc: Record) -> float:
 
 
 @kernel
-def predict(fc: Record, rule: Record, time: float, clock: float, pace: float) -> None:
+def predict(fc: Record, rule: Record, now: Record, pace: float) -> None:
     """Move the filter on to a time, and set `expected` and `deviation`."""
     dlm, spelled = fc.dlm, rule.spelled
     if spelled.V == 0:
         fc.scale = max(fc.scale, noise_floor(fc) / fc.usual_Q)
     step = spelled.step if spelled.step > 0 else pace
-    steps = min(gap_since(fc.time, time, pace) / step, 1e6) if step > 0 else 1.0
-    fc.time, fc.after_gap = time, steps > 3
+    steps = min(gap_since(fc.time, now.time, pace) / step, 1e6) if step > 0 else 1.0
+    fc.time, fc.after_gap = now.time, steps > 3
     cycle = 0.0
     if spelled.size == 0:
         # The variances were found per reading, so readings close together still differ.
         steps = max(steps, 0.5)
-        cycle = routines.look_up(fc.routine, clock, pace)
+        cycle = routines.look_up(fc.routine, now.clock + now.holiday_shift, pace)
     else:
-        for i in range(dlm.size):
+        for i in range(spelled.size):
             dlm.W[i] = spelled.W[i] / fc.scale
     kalman.predict(dlm, steps)
-    value = kalman.forecast(dlm, clock) + cycle
+    inputs.take_effect(fc, rule)
+    value = kalman.forecast(dlm, now.clock) + cycle - fc.effect
     fc.expected = fc.origin + value
     cycle = value - dlm.m[LEVEL] - dlm.m[AR] if spelled.size > 0 else cycle
-    fc.cycle_move, fc.cycle = cycle - fc.cycle, cycle
+    fc.cycle_move, fc.cycle = 0.7 * fc.cycle_move + cycle - fc.cycle, cycle
     fc.deviation = math.sqrt(fc.scale * dlm.Q)
     fc.sigma = math.sqrt(fc.scale * fc.usual_Q)
+    fc.dlm_expected, fc.dlm_deviation, fc.dlm_sigma = fc.expected, fc.deviation, fc.sigma
+    if rule.family != DLM_FAMILY:
+        fitted.forecast(fc, steps, noise_floor(fc), now.scratch)
+        if fc.fitted.in_force and rule.inputs > 0:  # Their effect is in doubt for either model.
+            doubt = max(fc.dlm_deviation**2 - fc.dlm_sigma**2 * max(steps, 1.0), 0.0)
+            fc.deviation = math.sqrt(fc.deviation**2 + doubt)
 
 
 @kernel
 def forecast(fc: Record, rule: Record, now: Record, pace: float) -> None:
     """Forecast a reading and take its error."""
-    predict(fc, rule, now.time, now.clock, pace)
+    inputs.load(fc, rule)
+    predict(fc, rule, now, pace)
     fc.count += 1
-    fc.error = now.value - fc.expected
+    fc.error, fc.dlm_error = now.value - fc.expected, now.value - fc.dlm_expected
+    fc.jumped = False
     now.expected = fc.expected
 
 
@@ -147,11 +159,14 @@ def note_move(fc: Record, value: float) -> None:
 def learn(fc: Record, rule: Record, now: Record, cap: float, memory: float) -> None:
     """Learn from a reading that is no outlier. Errors count as `cap` at most."""
     dlm = fc.dlm
-    kalman.update(dlm, fc.error)
+    fitted.learn(fc, cap)
+    kalman.update(dlm, fc.dlm_error)
+    inputs.take_effect(fc, rule)
+    cap *= fc.dlm_sigma / fc.sigma
     fc.usual_move += (min(abs(now.value - fc.value), 10 * cap) - fc.usual_move) / 200
     if rule.spelled.V == 0:
         fc.scale_weight = min(fc.scale_weight + 1, memory)
-        fc.scale += (min(fc.error**2 / dlm.Q, cap**2 / fc.usual_Q) - fc.scale) / fc.scale_weight
+        fc.scale += (min(fc.dlm_error**2 / dlm.Q, cap**2 / fc.usual_Q) - fc.scale) / fc.scale_weight
     if rule.spelled.size == 0:
         value = now.value - fc.origin
         scouts.observe(fc.scouts, CANDIDATES, value - fc.cycle, cap, max(dlm.Q, 1.0), memory)
@@ -167,13 +182,15 @@ def widen(fc: Record) -> None:
     """Doubt the level, so that the next readings set it afresh."""
     fc.dlm.C[LEVEL, LEVEL] += fc.usual_Q
     fc.scouts.since_anchor = 1
+    fc.fitted.bias_weight = 1.0
 
 
 @kernel
 def jump(fc: Record, now: Record) -> None:
     """Move the level onto a reading. The next ones show how much was a shock that dies away."""
     dlm = fc.dlm
-    dlm.m[LEVEL] += fc.error
+    dlm.m[LEVEL] += fc.dlm_error
+    fc.jumped = True
     widen(fc)
     if dlm.ar_coefficient > 0:
         doubt = min(fc.error**2 / fc.scale, _WIDE)
@@ -192,11 +209,15 @@ def rescale(fc: Record, rule: Record, errors: Array, count: int, cap: float) -> 
     for i in range(count):
         squares += min(errors[i], cap) ** 2
     robust = (quantile(errors, count, 0.5, errors) / 0.675) ** 2
-    scale = max(squares / count, robust) / fc.usual_Q
-    for k in range(scouts.COUNT):
-        fc.scouts.loss[k] *= scale / fc.scale
-    fc.scale = scale
+    change = max(squares / count, robust, noise_floor(fc)) / fc.sigma**2
     fc.scale_weight = min(float(count), fc.scale_weight)
+    if fc.fitted.family != DLM_FAMILY:
+        fc.fitted.scale *= change
+        fc.fitted.scale_weight = min(float(count), fc.fitted.scale_weight)
+        return
+    fc.scale *= change
+    for k in range(scouts.COUNT):
+        fc.scouts.loss[k] *= change
 
 
 @kernel
@@ -224,6 +245,7 @@ def choose_routine(fc: Record) -> bool:
     change = routine.value[best] - routine.value[routine.chosen]
     routine.chosen = best
     fc.cycle += change
+    fc.fitted.offset -= 0.0 if fc.fitted.keeps_routine else change
     fc.dlm.m[LEVEL] -= change
     for k in range(scouts.COUNT):
         fc.scouts.state[k, LEVEL] -= change

@@ -2,8 +2,19 @@
 
 import math
 
-from driftbell.engine import calibration, episodes, forecaster, habits, monitors, routines, spikes
+from driftbell.engine import (
+    calibration,
+    episodes,
+    fitted,
+    forecaster,
+    habits,
+    inputs,
+    monitors,
+    routines,
+    spikes,
+)
 from driftbell.engine import channels as ch
+from driftbell.engine.fitted_layout import DLM_FAMILY
 from driftbell.engine.layout import DAY, FIRST_READINGS, NO_ROUTINE
 from driftbell.kernels import Record, kernel
 from driftbell.stats.kalman import LEVEL
@@ -17,6 +28,7 @@ _SAME_LEVEL = 0.15  # of the move that led there
 def take(stream: Record, rule: Record, now: Record, learning: bool) -> None:
     model = stream.model
     fc, pace = model.forecaster, stream.intake.pace
+    inputs.note(fc, rule, now)
     if fc.count < FIRST_READINGS:
         forecaster.begin(fc, rule, now)
         calibration.set_budget(stream, rule)
@@ -26,7 +38,9 @@ def take(stream: Record, rule: Record, now: Record, learning: bool) -> None:
     at = stream.readings % WINDOW
     stream.recent.expected[at], stream.recent.deviation[at] = fc.expected, fc.deviation
     calibration.set_limits(stream, rule, now)
-    if _is_switch(stream, now):
+    if now.is_planned:
+        _follow_plan(model, now)
+    elif _is_switch(stream, now):
         forecaster.jump(fc, now)
         model.episode.outlier_side, model.habits.switched = 0, now.time
         if fc.routine.chosen == NO_ROUTINE:
@@ -43,13 +57,27 @@ def take(stream: Record, rule: Record, now: Record, learning: bool) -> None:
         monitors.restart(model, False)
     forecaster.note_move(fc, now.value)
     calibration.advance(stream, rule, now)
-    if rule.spelled.size == 0:
+    if rule.family != DLM_FAMILY:
+        in_fault = stream.change.open or now.is_planned
+        fitted.remember(fc, now.value, pace, model.episode.outlier_side != 0, in_fault)
+    if rule.spelled.size == 0 and not now.is_planned:
         if model.episode.outlier_side == 0:
             missed = stream.change.open and model.episode.missed_routine
             routines.judge(fc.routine, now.value - fc.origin, pace, missed)
-        routines.learn(fc.routine, now.clock, now.value - fc.origin, pace, now.scratch)
+        routines.learn(fc.routine, now, now.value - fc.origin, pace)
         if fc.count % (_LEARNING_TURN if learning else _TURN) == 0:
             _choose_model(stream, now, learning)
+
+
+@kernel
+def _follow_plan(model: Record, now: Record) -> None:
+    """During planned work, wherever the value goes is right, and the usual range goes with it."""
+    fc = model.forecaster
+    forecaster.jump(fc, now)
+    model.episode.outlier_side = 0
+    monitors.restart(model, False)
+    monitors.rebase(model, fc.dlm.m[LEVEL])
+    model.monitors.centre += fc.dlm_error
 
 
 @kernel
@@ -96,5 +124,5 @@ def _choose_model(stream: Record, now: Record, learning: bool) -> None:
 def is_sound(model: Record) -> bool:
     """Whether the filter's numbers are still numbers."""
     fc = model.forecaster
-    healthy = math.isfinite(fc.dlm.m[LEVEL] + fc.scale + fc.dlm.Q) and fc.dlm.Q > 0
+    healthy = math.isfinite(fc.dlm.m[LEVEL] + fc.scale + fc.dlm.Q + fc.expected) and fc.dlm.Q > 0
     return bool(healthy or fc.count <= FIRST_READINGS)

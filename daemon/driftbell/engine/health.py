@@ -5,6 +5,7 @@ import math
 from driftbell.engine import lifecycle
 from driftbell.engine.intake import gap_since
 from driftbell.engine.layout import CATEGORY, DAY
+from driftbell.engine.plans import planned_until
 from driftbell.kernels import Array, Record, kernel
 
 _SHORTEST_SILENCE = 60.0
@@ -45,8 +46,8 @@ def hear(stream: Record, heard: float, now: Record, is_news: bool) -> None:
         if intake.gaps > 0 and intake.pace > 0:
             off_pace = 1.0 if abs(gap - intake.pace) > intake.pace / 2 else 0.0
             health.irregularity += (off_pace - health.irregularity) / min(intake.gaps, 200)
-        longest = max(gap, waited) if _is_irregular(health) else waited
-        if stream.silent.open and not _is_habit(stream, gap, waited):
+        longest = max(gap, waited) if is_irregular(health) else waited
+        if now.is_planned or (stream.silent.open and not _is_habit(stream, gap, waited)):
             longest = 0.0
         fading = math.exp(-min(gap / _GAP_MEMORY, 0.01))
         health.longest_gap = max(health.longest_gap * fading, longest)
@@ -57,7 +58,7 @@ def hear(stream: Record, heard: float, now: Record, is_news: bool) -> None:
 
 
 @kernel
-def _is_irregular(health: Record) -> bool:
+def is_irregular(health: Record) -> bool:
     return bool(health.irregularity > 0.35)
 
 
@@ -65,20 +66,20 @@ def _is_irregular(health: Record) -> bool:
 def _is_habit(stream: Record, gap: float, waited: float) -> bool:
     """Whether a silence that raised an alarm is how this device behaves, and no outage."""
     health = stream.health
-    if _is_irregular(health) or gap < waited / 4:  # on change, or sent in batches
+    if is_irregular(health) or gap < waited / 4:  # on change, or sent in batches
         return True
     days = (health.heard_at - health.last_silence) / DAY
     return bool(0.5 < days < 8 and abs(days - round(days)) < 1 / 24)  # asleep at the same hour
 
 
 @kernel
-def set_deadline(stream: Record, rule: Record) -> None:
+def set_deadline(stream: Record, rule: Record, numbers: Array) -> None:
     """Set how long the stream may be silent. It is 0 while that is unknown or unwatched."""
     health, intake = stream.health, stream.intake
     allowed = max(_SHORTEST_SILENCE, _MISSED_READINGS * intake.pace, 1.5 * health.longest_gap)
     if rule.silent_after > 0:
         allowed = rule.silent_after
-    elif _is_irregular(health):
+    elif is_irregular(health):
         allowed = max(allowed, 4 * health.longest_gap, 20 * intake.pace)
         if stream.kind == CATEGORY:
             allowed = max(allowed, 7 * DAY)  # A door may stay shut for a long weekend.
@@ -86,6 +87,9 @@ def set_deadline(stream: Record, rule: Record) -> None:
             allowed = 0.0
     elif intake.gaps < 4:
         allowed = 0.0
+    if allowed > 0:
+        until = planned_until(rule, numbers, health.heard_at, health.heard_at + allowed)
+        allowed += max(until - health.heard_at, 0.0)
     health.allowed_silence = allowed if rule.watch_silent and health.heard_at != 0 else 0.0
 
 
@@ -105,6 +109,8 @@ def watch_invalid(stream: Record, rule: Record, now: Record, invalid: bool) -> N
         health.invalid = max(health.invalid - 0.5, 0.0)
         if health.invalid == 0:
             lifecycle.resolve(alarm)
+        return
+    if now.is_planned:
         return
     if health.invalid == 0:
         health.invalid_time, health.invalid_row = now.time, now.row

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from driftbell.config.streams import StreamSettings
+from driftbell.engine.fitted_layout import FAMILIES
 from driftbell.engine.layout import FIRST_READINGS
 from driftbell.engine.status import BAND, Floats, StreamStatus, gauges, is_learning, statuses
 from driftbell.engine.streams import Stream, StreamTable
 from driftbell.kernels import Record
-from driftbell.stats.kalman import CORE, LEVEL
+from driftbell.stats.kalman import LEVEL
 from driftbell.stats.signatures import WINDOW
 
 _ROUTINES = (None, "daily", "daily", "weekly")
@@ -32,6 +33,7 @@ class Recent(NamedTuple):
 class Outline(NamedTuple):
     """What the model has found."""
 
+    family: str
     pace: float  # seconds between readings
     noise: float  # standard deviation of a one-step error
     level_gain: float  # near 0 for a steady level, near 1 for a wandering one
@@ -85,11 +87,12 @@ def outline(stream: Record) -> Outline | None:
         return None
     dlm = fc["dlm"]
     return Outline(
+        family=FAMILIES[fc["fitted"]["family"]],
         pace=float(stream["intake"]["pace"]),
-        noise=math.sqrt(fc["scale"] * fc["usual_Q"]),
+        noise=float(fc["sigma"]),
         level_gain=float(fc["steady"]["gain"][LEVEL]),
         has_trend=bool(dlm["damping"] > 0),
         persistence=float(dlm["ar_coefficient"]),
         routine=_ROUTINES[fc["routine"]["chosen"]],
-        periods=tuple(dlm["period"][: (dlm["size"] - CORE) // 2].tolist()),
+        periods=tuple(period for period in dlm["period"].tolist() if period),
     )

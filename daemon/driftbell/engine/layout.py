@@ -1,6 +1,8 @@
 """A stream's state, as one record. This is a stored format: see `serial.py` before changing it."""
 
+from driftbell.config.streams import MOST_INPUTS
 from driftbell.engine.channels import CHANNELS, CUSCORES, STEP_SPAN
+from driftbell.engine.fitted_layout import FITTED
 from driftbell.engine.sequence_layout import CHAIN, DEPENDENCE, PATTERN, SCORES
 from driftbell.stats.kalman import CORE, DLM, STEADY
 from driftbell.stats.profile import TRACKER
@@ -71,6 +73,11 @@ FORECASTER = layout(
     count=WHOLE,
     first=(REAL, FIRST_READINGS),
     origin=REAL,  # taken off every reading, so that a large offset costs no precision
+    first_origin=REAL,  # before the inputs' effect is added
+    effect=REAL,
+    input_seen=("u1", MOST_INPUTS),
+    input_value=(REAL, MOST_INPUTS),
+    input_origin=(REAL, MOST_INPUTS),
     started=REAL,
     time=REAL,
     value=REAL,
@@ -88,11 +95,18 @@ FORECASTER = layout(
     challenger=WHOLE,
     routine=ROUTINE,
     cycle=REAL,  # the part of the forecast that comes from clock time
-    cycle_move=REAL,
+    cycle_move=REAL,  # over the last few readings
     expected=REAL,
     error=REAL,
     deviation=REAL,  # of this forecast
     sigma=REAL,  # of a forecast at the usual pace
+    # The four above are a fitted model's, if one is in force. These are always the filter's.
+    dlm_expected=REAL,
+    dlm_error=REAL,
+    dlm_deviation=REAL,
+    dlm_sigma=REAL,
+    fitted=FITTED,
+    jumped=FLAG,
 )
 
 MONITORS = layout(
@@ -168,6 +182,7 @@ EPISODE = layout(
     habitual=FLAG,
     timely=FLAG,
     missed_routine=FLAG,
+    on_day_off=FLAG,
     channel=WHOLE,
     suspects=WHOLE,  # a bit for each channel that has come near its limit
     opened_time=REAL,

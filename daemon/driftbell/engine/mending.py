@@ -2,7 +2,7 @@
 
 import math
 
-from driftbell.engine import calibration, forecaster, monitors
+from driftbell.engine import calibration, forecaster, monitors, swaps
 from driftbell.engine import channels as ch
 from driftbell.engine.layout import DAY
 from driftbell.kernels import Record, kernel
@@ -96,6 +96,7 @@ def mend(stream: Record, rule: Record, now: Record) -> None:
         # One step says nothing about how the stream moves. Anything else does.
         if not about_level or episode.confirmations > 0:
             forecaster.reconsider(fc)
+            swaps.fit_soon(fc.fitted)
         episode.confirmations += 1
     if confirmed != _NONE or in_review:
         monitors.restart(model, confirmed == _NONE and not _has_shape(episode))

@@ -3,7 +3,8 @@
 import math
 
 from driftbell.engine import channels as ch
-from driftbell.engine import habits
+from driftbell.engine import fitted, habits
+from driftbell.engine.fitted_layout import SETAR
 from driftbell.engine.forecaster import noise_floor
 from driftbell.engine.intake import readings_in
 from driftbell.engine.layout import DAY
@@ -15,7 +16,7 @@ from driftbell.stats.signatures import LEVEL_SHIFT, WINDOW, trace
 # Single large errors are the outlier channel's job. Clipped, the running monitors need persistence.
 _CLIP = 3.0
 _REBASED = 4  # the weight, in readings, of a level that has just become the usual one
-_DEPARTURE_READINGS = 8.0
+_DEPARTURE_READINGS = 6.0
 _DEPARTURE_TIME = 3600.0
 _BASELINE_READINGS = 300.0
 _BASELINE_TIME = 3 * DAY
@@ -72,7 +73,9 @@ def _observe_step(model: Record, error: float, now: Record) -> None:
     for age in range(ch.STEP_SPAN - 1, 0, -1):
         errors[age] = errors[age - 1]
     errors[0] = min(max(error, -bound), bound)
-    trace(now.fits, model.forecaster.steady, LEVEL_SHIFT, ch.STEP_SPAN)
+    fc = model.forecaster
+    fitted.fill_impulse(fc, fc.steady, now.fits, ch.STEP_SPAN)
+    trace(now.fits, LEVEL_SHIFT, ch.STEP_SPAN)
     best, energy = 0.0, 1.0
     for span in range(1, ch.STEP_SPAN):
         energy += pattern[span] ** 2
@@ -133,7 +136,8 @@ def observe(stream: Record, rule: Record, now: Record) -> None:
     fc = stream.model.forecaster
     error = fc.error * fc.sigma / fc.deviation  # as if it had come at the usual pace
     at = stream.readings % WINDOW
-    stream.recent.error[at] = stream.recent.unmended[at] = error
+    stream.recent.error[at] = error
+    stream.recent.unmended[at] = fc.dlm_error if fc.fitted.family == SETAR else error
     statistic, limit = stream.model.monitors.statistic, stream.model.monitors.limit
     statistic[ch.OUTLIER] = abs(error)
     # On a bursty feed, clipped errors make every burst look alike. Their mean size does not.

@@ -13,7 +13,7 @@ from driftbell.engine.layout import (
     SMOOTH_DAY,
     WEEK_SLOTS,
 )
-from driftbell.kernels import Array, Record, kernel
+from driftbell.kernels import Record, kernel
 from driftbell.stats import profile
 
 # A routine is judged by how well quick and slow smoothers forecast what it leaves over.
@@ -84,11 +84,15 @@ def judge(routine: Record, value: float, pace: float, missed: bool) -> None:
 
 
 @kernel
-def learn(routine: Record, clock: float, value: float, pace: float, scratch: Array) -> None:
-    profile.observe(routine.day, routine.day_usual, routine.day_visit, clock, value, pace, scratch)
-    profile.observe(
-        routine.week, routine.week_usual, routine.week_visit, clock, value, pace, scratch
-    )
+def learn(routine: Record, now: Record, value: float, pace: float) -> None:
+    """The day is learned on working days, and the week on any but holidays."""
+    clock, scratch = now.clock, now.scratch
+    if not now.is_day_off:
+        day = routine.day
+        profile.observe(day, routine.day_usual, routine.day_visit, clock, value, pace, scratch)
+    if now.holiday_shift == 0:
+        week = routine.week
+        profile.observe(week, routine.week_usual, routine.week_visit, clock, value, pace, scratch)
 
 
 @kernel

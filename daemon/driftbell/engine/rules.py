@@ -3,14 +3,18 @@
 import hashlib
 import math
 import zlib
+from datetime import date
+from functools import cache
 
 import numpy as np
 
 from driftbell.config.detection import Model, Part, SequentialMonitor
 from driftbell.config.sequences import MOST_STATES, Markov
 from driftbell.config.streams import StreamSettings
+from driftbell.days_off import public_holidays
 from driftbell.engine import channels
 from driftbell.engine.channels import CHANNELS
+from driftbell.engine.fitted_layout import ANY_FAMILY, DLM_FAMILY, FAMILIES
 from driftbell.engine.layout import CATEGORY, COUNTER, GAUGE, UNDECIDED
 from driftbell.engine.zones import transitions
 from driftbell.kernels import Record
@@ -44,6 +48,12 @@ RULE = layout(
     valid=(REAL, 2),
     codes=(WHOLE, 2),  # a span of `RuleTable.numbers`, as is the next
     zone=(WHOLE, 2),
+    windows=(WHOLE, 2),  # a span of starts and ends
+    holidays=(WHOLE, 2),  # a span of days since 1970
+    weekend=WHOLE,  # a bit for each day from Monday; 0 without a calendar
+    rest_day=WHOLE,
+    inputs=WHOLE,
+    family=WHOLE,  # of the models to fit
     low=REAL,
     high=REAL,
     horizon=REAL,  # 0 without limits
@@ -74,6 +84,7 @@ class RuleTable:
     def __init__(self) -> None:
         self.records = np.zeros(0, RULE)
         self.numbers = np.zeros(0)
+        self.has_inputs = False
         self._settings: list[StreamSettings] = []  # kept alive, so that their ids stay theirs
         self._positions: dict[int, int] = {}
 
@@ -84,6 +95,9 @@ class RuleTable:
             self.records = np.append(self.records, np.zeros(1, RULE)).astype(RULE)
             self._fill(self.records[-1], settings)
         return self._positions[id(settings)]
+
+    def allows(self, position: int, family: int) -> bool:
+        return self.records["family"][position] in (family, ANY_FAMILY)
 
     def _store(self, numbers: list[float]) -> tuple[int, int]:
         start = len(self.numbers)
@@ -99,6 +113,15 @@ class RuleTable:
         rule["valid"] = np.clip(settings.valid or (-np.inf, np.inf), -LARGEST_VALUE, LARGEST_VALUE)
         rule["codes"] = self._store([c for c in settings.invalid if not isinstance(c, str)])
         rule["zone"] = self._store(transitions(settings.timezone))
+        rule["windows"] = self._store(
+            [time for each in settings.interventions for time in each.window(settings.timezone)]
+        )
+        if calendar := settings.calendar:
+            rule["holidays"] = self._store(_holiday_numbers(calendar.holidays))
+            weekend = calendar.weekend_numbers
+            rule["weekend"], rule["rest_day"] = sum(1 << day for day in set(weekend)), weekend[-1]
+        self.has_inputs = self.has_inputs or bool(settings.inputs)
+        rule["inputs"], rule["family"] = len(settings.inputs), _family(settings)
         rule["silent_after"] = settings.silent_after or 0
         if limits := settings.limits:
             rule["low"] = -np.inf if limits.low is None else limits.low
@@ -123,9 +146,20 @@ def model_fingerprint(settings: StreamSettings) -> str:
     """Equal for settings under which what a stream has learned keeps its meaning."""
     model = settings.model
     spelled = model.model_dump_json(exclude_defaults=True) if isinstance(model, Model) else ""
-    return hashlib.blake2b(
-        f"{spelled} {settings.timezone or 'UTC'}".encode(), digest_size=8
-    ).hexdigest()
+    meaning = " ".join([spelled, settings.timezone or "UTC", *settings.inputs])
+    return hashlib.blake2b(meaning.encode(), digest_size=8).hexdigest()
+
+
+def _family(settings: StreamSettings) -> int:
+    if isinstance(settings.model, Model):
+        return DLM_FAMILY
+    return ANY_FAMILY if settings.model == "auto" else FAMILIES.index(settings.model)
+
+
+@cache
+def _holiday_numbers(place: str | None) -> list[float]:
+    days = public_holidays(place, range(1990, 2100)) if place else []
+    return [float((day - date(1970, 1, 1)).days) for day in days]
 
 
 def _kind(settings: StreamSettings) -> int:

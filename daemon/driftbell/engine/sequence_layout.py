@@ -109,7 +109,7 @@ DEPENDENCE = layout(
     rolling=ROLLING,
 )
 
-FORECASTERS = ("dlm", "markov", "moving_average", "brown")
+FORECASTERS = ("model", "markov", "moving_average", "brown")
 DLM_SCORE, CHAIN_SCORE, AVERAGE_SCORE, BROWN_SCORE = range(4)
 SCORE_PERIOD = 512
 SCORES = layout(

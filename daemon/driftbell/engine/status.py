@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from driftbell.engine import channels, sequence_gauges
+from driftbell.engine.fitted_layout import FAMILIES
 from driftbell.engine.layout import ALARMS, CATEGORY, COUNTER, FIRST_READINGS
 from driftbell.engine.streams import Stream, StreamTable
 from driftbell.kernels import Array
@@ -50,6 +51,7 @@ class Gauges(NamedTuple):
     upper: Floats
     last_seen: Floats
     learning: NDArray[np.bool_]
+    family: NDArray[np.int64]  # a position in FAMILIES
     monitors: tuple[str, ...]
     shares: Floats
     fit: sequence_gauges.Fit
@@ -66,6 +68,10 @@ def is_learning(records: Array) -> Array:
 def _last_seen(records: Array) -> Array:
     heard = records["health"]["heard_at"]
     return np.where(heard != 0, heard, np.nan)
+
+
+def _family(records: Array) -> Array:
+    return records["model"]["forecaster"]["fitted"]["family"]
 
 
 def _expected(records: Array) -> Array:
@@ -93,6 +99,7 @@ def gauges(table: StreamTable, start: int, stop: int | None) -> Gauges:
         upper=expected + band,
         last_seen=_last_seen(records),
         learning=is_learning(records),
+        family=_family(records).copy(),
         monitors=(*channels.MONITORS, "pattern"),
         shares=np.column_stack(
             [*by_monitor, sequence_gauges.pattern_share(records, table.rules.records)]
@@ -117,6 +124,7 @@ def statuses(table: StreamTable, start: int, stop: int | None) -> list[StreamSta
         records["shown"],
         _expected(records),
         _last_seen(records),
+        _family(records),
     )
     rows = zip(table.by_slot[start:stop], *(column.tolist() for column in columns), strict=True)
     return [_status(*row) for row in rows]
@@ -131,6 +139,7 @@ def _status(
     shown: float,
     expected: float,
     last_seen: float,
+    family: int,
 ) -> StreamStatus:
     def known(number: float) -> float | None:
         return None if math.isnan(number) else number
@@ -144,6 +153,6 @@ def _status(
         value=None if not readings else stream.word(int(value)) if kind == CATEGORY else value,
         rate=known(shown) if kind == COUNTER else None,
         expected=known(expected),
-        model="markov" if kind == CATEGORY else "dlm",
+        model="markov" if kind == CATEGORY else FAMILIES[family],
         last_seen=known(last_seen),
     )

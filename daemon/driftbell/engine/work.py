@@ -1,28 +1,36 @@
 """What kernels share while they take one reading. None of it is state."""
 
+from driftbell.config.streams import MOST_INPUTS
 from driftbell.engine.layout import BLOCKS
 from driftbell.engine.reasons import DROP_REASONS
 from driftbell.engine.sequence_layout import CHAIN_ROOM
 from driftbell.stats import rolling_acf
-from driftbell.stats.records import REAL, WHOLE, layout
+from driftbell.stats.records import FLAG, REAL, WHOLE, layout
 from driftbell.stats.signatures import FITS, WINDOW
 
 TALLY = layout(
     events=WHOLE,
     taken=WHOLE,
-    failed=WHOLE,  # a slot or -1, as is the next
+    failed=WHOLE,  # a slot or -1, as are the next three
     unweighted=WHOLE,
+    unfitted=WHOLE,
+    fallen_back=WHOLE,
     dropped=(WHOLE, len(DROP_REASONS)),
 )
 
 NOW = layout(
     tally=TALLY,
     deaf=REAL,  # seconds for which we have not listened, in all
+    stops_for_fits=FLAG,
     slot=WHOLE,
     marks=WHOLE,
     time=REAL,
     received=REAL,
     clock=REAL,  # local time
+    is_planned=FLAG,
+    is_day_off=FLAG,
+    holiday_shift=REAL,  # from the local time to the same hour of the weekend
+    inputs=(REAL, MOST_INPUTS),
     row=WHOLE,
     value=REAL,
     expected=REAL,

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from driftbell.stats.samples import Floats
 
 _LARGEST = 1e50  # Sums of squares, and their squares, must stay within a float's range.
+_LEAST_LEAD, _LEAST_T = 0.02, 2.0
 
 
 class UnsuitableSeriesError(ValueError):
@@ -19,6 +20,12 @@ class Prediction(NamedTuple):
 
     mean: Floats
     se: Floats
+
+
+def is_clear_lead(gains: Floats) -> bool:
+    """Whether one model's gains in log score over another's are more than small or lucky."""
+    error = gains.std() / np.sqrt(len(gains) - 1)
+    return bool(gains.mean() > max(_LEAST_LEAD, _LEAST_T * error))
 
 
 def checked_series(values: ArrayLike, fewest: int) -> Floats:

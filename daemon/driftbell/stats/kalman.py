@@ -13,9 +13,10 @@ from driftbell.kernels import Array, Record, kernel
 from driftbell.stats.records import REAL, WHOLE, layout
 
 LEVEL, SLOPE, AR = 0, 1, 2
-CORE = 3  # the states that move; harmonic pairs follow them
-MAX_HARMONICS = 8
-MAX_STATES = CORE + 2 * MAX_HARMONICS
+CORE = 3  # the states that move; harmonic pairs follow them, and then any regressors
+MAX_HARMONICS = 6
+MAX_REGRESSORS = 4
+MAX_STATES = CORE + 2 * MAX_HARMONICS + MAX_REGRESSORS
 
 DLM = layout(
     size=WHOLE,
@@ -84,10 +85,15 @@ def predict(dlm: Record, steps: float) -> None:
 
 @kernel
 def forecast(dlm: Record, clock: float) -> float:
-    """f = F'a at a clock time. Leaves Q = F'RF + V, and RF for `update`."""
+    """f = F'a at a clock time. Leaves Q = F'RF + V, and RF for `update`.
+
+    The caller puts any regressors' values in F.
+    """
     F, size = dlm.F, dlm.size
     F[LEVEL] = F[AR] = 1.0
-    for k in range((size - CORE) // 2):
+    for k in range(MAX_HARMONICS):
+        if dlm.period[k] == 0:
+            break
         angle = 2 * math.pi * (clock % dlm.period[k]) / dlm.period[k]
         F[CORE + 2 * k] = math.cos(angle)
         F[CORE + 2 * k + 1] = math.sin(angle)

@@ -23,28 +23,33 @@ FITS = layout(
     evidence=(REAL, KINDS),
     size=(REAL, KINDS),  # of a shape, in standard deviations; or a ratio, or a coefficient
     onset=(WHOLE, KINDS),
+    impulse=(REAL, WINDOW),  # the errors that a unit spike causes, which the caller fills in
     pattern=(REAL, WINDOW),
     state=(REAL, CORE),
 )
 
 
 @kernel
-def trace(fits: Record, model: Record, shape: int, length: int) -> None:
-    """Leave in `fits.pattern` the errors that a unit fault of this shape causes."""
+def steady_impulse(fits: Record, model: Record, length: int) -> None:
+    """Fill in `fits.impulse` for a settled Kalman filter."""
     for i in range(CORE):
         fits.state[i] = 0.0
-    fault = 1.0
     for age in range(length):
+        fits.impulse[age] = steady_step(model, fits.state, 1.0 if age == 0 else 0.0)
+
+
+@kernel
+def trace(fits: Record, shape: int, length: int) -> None:
+    """Leave in `fits.pattern` the errors that a unit fault of this shape causes."""
+    kept = 0.0 if shape == SPIKE else _DECAY if shape == TRANSIENT else 1.0
+    error = total = 0.0
+    for age in range(length):
+        error = kept * error + fits.impulse[age]
+        total += error
         if shape == SHOCK:
             fits.pattern[age] = 1.0 if age == 0 else 0.0
-            continue
-        fits.pattern[age] = steady_step(model, fits.state, fault)
-        if shape == SPIKE:
-            fault = 0.0
-        elif shape == TRANSIENT:
-            fault *= _DECAY
-        elif shape == DRIFT:
-            fault += 1.0
+        else:
+            fits.pattern[age] = total if shape == DRIFT else error
 
 
 @kernel
@@ -86,7 +91,6 @@ def _fit_noise(fits: Record, z: Array, count: int, latest_onset: int) -> None:
 @kernel
 def diagnose(
     fits: Record,
-    model: Record,
     z: Array,
     count: int,
     latest_onset: int,
@@ -100,13 +104,13 @@ def diagnose(
     for kind in range(KINDS):
         fits.evidence[kind] = -100.0
     for shape in range(DRIFT + 1):
-        trace(fits, model, shape, count)
+        trace(fits, shape, count)
         last = min(latest_onset, count - _SHORTEST_DRIFT) if shape == DRIFT else latest_onset
         for onset in range(last + 1):
             evidence, size = _project(fits.pattern, z, count, onset, count)
             _offer(fits, shape, evidence, size * (count - onset if shape == DRIFT else 1), onset)
     # A step that has been undone is a transient too.
-    trace(fits, model, LEVEL_SHIFT, count)
+    trace(fits, LEVEL_SHIFT, count)
     for onset in (fits.onset[LEVEL_SHIFT], fits.onset[TRANSIENT]):
         for end in range(onset + 2, count - 2):
             evidence, size = _project(fits.pattern, z, count, onset, end)
@@ -139,9 +143,9 @@ def explained(fits: Record, z: Array, count: int, shape: int) -> float:
 
 
 @kernel
-def slope_score(fits: Record, model: Record, z: Array, count: int) -> float:
+def slope_score(fits: Record, z: Array, count: int) -> float:
     """The t-ratio of a ramp through the errors, whatever level they start from."""
-    trace(fits, model, LEVEL_SHIFT, count)
+    trace(fits, LEVEL_SHIFT, count)
     ramp = ss = sr = rr = sz = rz = 0.0
     for t in range(count):
         step = fits.pattern[t]

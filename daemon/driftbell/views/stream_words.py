@@ -46,7 +46,7 @@ def model_in_words(portrait: Portrait, detail: StreamDetail) -> Iterator[str]:
         yield from _forecaster(portrait.outline)
     if status.kind == "category" and detail.markov:
         yield from _chain(detail.markov, detail.accuracy.get("markov"))
-    ours, simple = detail.accuracy.get("dlm"), detail.accuracy.get("moving_average")
+    ours, simple = detail.accuracy.get("model"), detail.accuracy.get("moving_average")
     if ours and simple and math.isfinite(ours["mad"] + simple["mad"]):
         yield (
             f"Lately its forecasts have missed by {number(ours['mad'])} on average; "
@@ -64,6 +64,10 @@ def _forecaster(outline: Outline) -> Iterator[str]:
         f"A reading comes about every {duration(outline.pace)}, and is normally within "
         f"{number(3 * outline.noise)} of its forecast."
     )
+    if outline.family == "arima":
+        yield "An ARIMA model forecasts it, from the pattern of its past readings and errors."
+    elif outline.family == "setar":
+        yield "A threshold model forecasts it, since it behaves differently when high and when low."
     gain = outline.level_gain
     level = "is steady" if gain < 0.05 else "wanders slowly" if gain < 0.4 else "moves freely"
     yield f"Its level {level}" + (", and follows trends." if outline.has_trend else ".")

@@ -84,7 +84,7 @@ class Spool:
 
     def chunks(self) -> Iterator[Columns]:
         streams, words = list(self._streams), list(self._words)
-        for records in self._in_order():
+        for records in _whole_moments(self._in_order()):
             yield Columns(
                 streams,
                 records["stream"].astype(np.int64),
@@ -111,3 +111,16 @@ class Spool:
     def _read(self, start: int, count: int) -> NDArray[np.void]:
         self._storage.seek(start * _RECORD.itemsize)
         return np.frombuffer(self._storage.read(count * _RECORD.itemsize), _RECORD)
+
+
+def _whole_moments(chunks: Iterator[NDArray[np.void]]) -> Iterator[NDArray[np.void]]:
+    """Cut only where the time changes, so that a reading and its inputs stay together."""
+    held = np.empty(0, _RECORD)
+    for chunk in chunks:
+        records = np.concatenate([held, chunk])
+        earlier = np.flatnonzero(records["time"] != records["time"][-1])
+        cut = earlier[-1] + 1 if len(earlier) else len(records)
+        held = records[cut:]
+        yield records[:cut]
+    if len(held):
+        yield held

@@ -1,0 +1,129 @@
+"""What the operator knows in advance: inputs, days off and planned work."""
+
+import json
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from driftbell import Engine, Reading
+from driftbell.cli.main import cli
+from driftbell.config.root import Config
+from tests.engine.feeds import (
+    START,
+    STREAM,
+    alarms,
+    engine_with,
+    feed,
+    kinds,
+    local_calendar,
+    noise,
+    watch,
+)
+
+
+def motor(count=3000):
+    """The load steps at rows 1000 and 1500, and the motor runs hot for its load from 2500."""
+    row = np.arange(count)
+    load = 40 + 3 * noise(1, count, 0.9) + 60 * (row >= 1000) - 85 * (row >= 1500)
+    return load, 20 + 0.5 * load + 0.3 * noise(2, count) + 2.5 * (row >= 2500)
+
+
+def messages(load, heat):
+    fields = ("temperature", "load")
+    return [
+        Reading(f"motor#{field}", value, START + 60 * row)
+        for row, values in enumerate(zip(heat.tolist(), load.tolist(), strict=True))
+        for field, value in zip(fields, values, strict=True)
+        if not np.isnan(value)
+    ]
+
+
+def fired(events):
+    return [(e.stream, (e.time.timestamp() - START) // 60) for e in events if e.status == "firing"]
+
+
+@pytest.mark.parametrize("model", ["auto", {"level": {"discount": 0.999}}])
+def test_hotter_than_the_load_explains_is_an_alarm_and_a_load_change_is_not(model):
+    rule = {"fields": ["temperature"], "inputs": ["load"], "model": model}
+    engine = Engine(Config.model_validate({"streams": [rule]}))
+    events = engine.process(messages(*motor()))
+    assert fired(events) == [("motor#temperature", 2500)]
+    assert (events[-1].kind, events[-1].size) == ("level_shift", pytest.approx(2.5, abs=0.3))
+
+
+def test_without_inputs_it_is_the_other_way_round():
+    engine = Engine(Config.model_validate({"streams": [{"fields": ["temperature"]}]}))
+    rows = [row for _, row in fired(engine.process(messages(*motor())))]
+    assert {1000, 1500} <= set(rows)
+    assert 2500 not in rows
+
+
+def test_an_input_that_has_never_moved_may_take_any_effect_at_first():
+    load = np.where(np.arange(2000) < 1000, 0.0, 50.0)
+    engine = engine_with(inputs=["load"])
+    assert engine.process(messages(load, 20 + load + noise(1, 2000))) == []
+
+
+def test_an_input_sent_only_on_change_keeps_its_value():
+    load = np.repeat([0.0, 30, 10, 50, 20, 40], 300)
+    sent = np.where(np.diff(load, prepend=-1) != 0, load, np.nan)
+    engine = engine_with(inputs=["load"], monitors={"silent": "off"})
+    assert engine.process(messages(sent, load + noise(1, 1800))) == []
+
+
+def test_replay_takes_inputs_from_a_files_other_columns(tmp_path):
+    rows = (
+        f"{START + 60 * n:.0f},{a:.3f},{b:.3f}\n"
+        for n, (a, b) in enumerate(zip(*motor(), strict=True))
+    )
+    (tmp_path / "motor.csv").write_text("time,load,temperature\n" + "".join(rows))
+    (tmp_path / "c.yaml").write_text("streams:\n  - fields: [temperature]\n    inputs: [load]\n")
+    call = ["replay", "--format", "jsonl", "--config", tmp_path / "c.yaml", tmp_path / "motor.csv"]
+    lines = CliRunner().invoke(cli, list(map(str, call))).stdout.splitlines()
+    assert [e["row"] for e in map(json.loads, lines) if e["status"] == "firing"] == [2500]
+
+
+def test_with_a_calendar_weekends_and_holidays_are_no_alarms():
+    times, day, hour = local_calendar(35, 300)
+    days_off = (day % 7 >= 5) | np.isin(day, [24, 25])  # Maundy Thursday and Good Friday
+    values = 20.0 * ((hour >= 8) & (hour < 18) & ~days_off & (day != 31)) + noise(1, len(times))
+
+    def alarm_days(**settings):
+        events = watch(values, times, timezone="Europe/Madrid", **settings)
+        return {day[life[0].row] for life in alarms(events, 2 * 288)}
+
+    assert {5, 24, 31} <= alarm_days()
+    assert alarm_days(calendar={"holidays": "ES-MD"}) == {31}
+
+
+def test_a_planned_change_is_followed_at_once_and_the_next_fault_is_found():
+    values = noise(1, 3000) + 30 * (np.arange(3000) >= 2003)
+    values[2100] += 9
+    engine = engine_with(interventions=["2024-01-02 10:20"], timezone="Europe/Madrid")
+    assert feed(engine, values[:2005]) == []
+    assert engine.forecast(STREAM, START + 60 * 2005).expected == pytest.approx(30, abs=3)
+    assert [life[0].row for life in alarms(feed(engine, values[2005:], first_row=2005))] == [2100]
+
+
+def test_nothing_alarms_in_a_maintenance_window():
+    values = 20 + noise(1, 3000)
+    values[2000:2020], values[2020:2060], values[2060:2100] = -127, np.nan, 95
+    settings = {"invalid": [-127], "limits": {"high": 90}}
+    assert {"invalid", "silent", "stuck", "limit"} <= set(kinds(watch(values, **settings)))
+    window = {"start": "2024-01-02T09:15Z", "duration": "2h"}
+    assert watch(values, interventions=[window], **settings) == []
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"interventions": ["next tuesday"]}, "is not a time"),
+        ({"interventions": [{"start": "2026-03-02", "end": "2026-03-01"}]}, "before start"),
+        ({"calendar": {"holidays": "ES-XX"}}, "has no region"),
+        ({"inputs": ["load.*"]}, "in full"),
+    ],
+)
+def test_mistakes_are_named(settings, message):
+    with pytest.raises(ValueError, match=message):
+        engine_with(**settings)
