@@ -13,6 +13,7 @@ from driftbell.shelves import Shelf
 class Learned:
     def __init__(self, engine: Engine, settings: str) -> None:
         self.engine = engine
+        engine.leave_fits_to_caller()
         self.settings = settings  # as `engine_settings` gives them; empty in a new store
         self.receipts = Receipts()
         self.shelves: dict[str, Shelf] = {}
@@ -40,6 +41,8 @@ class Learned:
                 self.shelves[shelf.stream] = shelf
             case entries.Unshelve(stream):
                 self.shelves.pop(stream, None)
+            case entries.Adopt(result):
+                self.engine.adopt(result)
             case entries.Excuse(seconds):
                 self.engine.excuse(seconds)
             case entries.NewSession():

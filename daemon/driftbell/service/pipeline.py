@@ -7,6 +7,7 @@ import time
 from driftbell.config.root import Config
 from driftbell.errors import DriftbellError
 from driftbell.service.actions import Actions
+from driftbell.service.fitting.fitter import Fitter
 from driftbell.service.home_assistant import Discovery
 from driftbell.service.intake import Intake
 from driftbell.service.ledger import Ledger
@@ -48,6 +49,7 @@ class Pipeline:
         self._discovery = Discovery(config, self.ledger, log)
         retained = Retained(self.ledger, self._discovery.messages, log)
         self.link = Link(config, self.ledger, self.intake.on_traffic, retained, log)
+        self.fitter = Fitter(self.ledger, log)
         self.retired = 0
         self._config = config
         self._log = log
@@ -82,6 +84,7 @@ class Pipeline:
         await first_of(
             self.link.run(),
             self.snapshotter.run(),
+            self.fitter.run(),
             self._tick(),
             self._sync_periodically(),
             self._retire_idle_streams(),

@@ -27,6 +27,7 @@ def interleaved(*feeds):
 def undisturbed_events(config_file, messages):
     config = load_config(config_file)
     decoder, engine, now = Decoder(config), Engine(config), START + 10**7
+    engine.leave_fits_to_caller()
     decoded = [decoder.decode(topic, json.dumps(body).encode(), now) for topic, body in messages]
     events = engine.process([reading for each in decoded for reading in each.readings])
     return [json.loads(event.to_json()) for event in events]

@@ -3,6 +3,7 @@
 import msgspec
 
 from driftbell.config.root import Config
+from driftbell.engine.contest import FitResult
 from driftbell.errors import NewerStateError
 from driftbell.shelves import Shelf
 
@@ -62,7 +63,15 @@ class Unshelve(_Entry, tag=9):
     stream: str
 
 
-Entry = Batch | Tick | Excuse | Forget | Reconfigure | NewSession | Relearn | Shelve | Unshelve
+class Adopt(_Entry, tag=10):
+    """A fit has ended. When that happens varies, so recovery must be told."""
+
+    result: FitResult
+
+
+Entry = (
+    Batch | Tick | Excuse | Forget | Reconfigure | NewSession | Relearn | Shelve | Unshelve | Adopt
+)
 
 encode_entry = msgspec.msgpack.Encoder().encode
 decode_entry = msgspec.msgpack.Decoder(Entry).decode

@@ -45,6 +45,7 @@ class DaemonMetrics(Collector):
         if pipeline is not None:
             yield from _input_metrics(pipeline, daemon.config.http.stream_metrics)
             yield from _output_metrics(pipeline)
+            yield from _model_metrics(pipeline)
             yield from _store_metrics(pipeline)
 
 
@@ -89,6 +90,16 @@ def _output_metrics(pipeline: Pipeline) -> Iterator[Metric]:
     yield _gauge("outbox_events", "Events that the broker has not acknowledged.", len(outbox))
     yield _counter("events_published", "Events that the broker acknowledged.", outbox.published)
     yield _counter("events_discarded", "Events pushed out of a full outbox.", outbox.discarded)
+
+
+def _model_metrics(pipeline: Pipeline) -> Iterator[Metric]:
+    fitter = pipeline.fitter
+    yield _counter("model_fits", "Fits that the worker finished.", fitter.fits)
+    yield _counter("model_fit_failures", "Fits that failed, hung or crashed.", fitter.failures)
+    swaps = CounterMetricFamily("driftbell_model_changes", "By the new model.", labels=["model"])
+    for model, count in fitter.swaps.items():
+        swaps.add_metric([model], count)
+    yield swaps
 
 
 def _store_metrics(pipeline: Pipeline) -> Iterator[Metric]:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from driftbell.alarms import Alarm
 from driftbell.config.root import Config
 from driftbell.engine.engine import Engine
+from driftbell.engine.fitted_layout import ARIMA, FAMILIES, SETAR
 from driftbell.service.alarm_book import AlarmBook
 from driftbell.shelves import Shelf
 
@@ -61,6 +62,12 @@ class StreamMetrics:
         for name, meaning, values in families:
             yield _heading(name, meaning)
             async for text in _samples(name, labels, b"", values):
+                yield text
+        yield _heading("model_info", "The fitted model that has replaced a stream's DLM.")
+        for family in (ARIMA, SETAR):
+            in_use = np.where(gauges.family == family, 1.0, np.nan)
+            which = f',model="{FAMILIES[family]}"'.encode()
+            async for text in _samples("model_info", labels, which, in_use):
                 yield text
         yield _heading("monitor_ratio", "A monitor's statistic as a share of its limit.")
         for column, monitor in enumerate(gauges.monitors):

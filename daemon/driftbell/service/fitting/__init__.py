@@ -1,0 +1,1 @@
+"""Model fits, kept off the event loop in a process of their own."""
