@@ -42,11 +42,14 @@ class Encoder:
                 slot, marks = stream.slot, 0
             else:
                 slot, value, marks = self._encode(reading.stream, value)
-            if slot != _REFUSED:
-                marks |= batch.RETAINED * reading.retained
-                marks |= batch.STAMPED * (reading.time is not None)
-                lines += (slot, time, received, value, -1 if rows is None else rows[n], marks)
-        return self._with_inputs(np.array(lines, dtype=float).reshape(-1, batch.COLUMNS))
+                if slot == _REFUSED:
+                    continue
+            if reading.retained:
+                marks |= batch.RETAINED
+            if reading.time is not None:
+                marks |= batch.STAMPED
+            lines += (slot, time, received, value, -1 if rows is None else rows[n], marks)
+        return self._with_inputs(np.fromiter(lines, float, len(lines)).reshape(-1, batch.COLUMNS))
 
     def from_columns(self, columns: Columns) -> Array:
         index, time = columns.stream_index, columns.time
