@@ -22,6 +22,10 @@ def run_filter(records, ticks, values):
     return out
 
 
+def cells(size):
+    return np.array([[kalman.cell.py_func(i, j) for j in range(size)] for i in range(size)])
+
+
 def model(damping, phi, W, V, periods=()):
     records = np.zeros(1, kalman.DLM)
     size = len(W)
@@ -29,7 +33,7 @@ def model(damping, phi, W, V, periods=()):
     dlm["size"], dlm["damping"], dlm["ar_coefficient"], dlm["V"] = size, damping, phi, V
     dlm["W"][:size] = W
     dlm["period"][: len(periods)] = periods
-    dlm["C"][:size, :size] = 10 * np.eye(size)
+    dlm["C"][cells(size)] = 10 * np.eye(size)
     return records
 
 
@@ -77,7 +81,7 @@ def test_the_covariance_stays_symmetric_and_positive_over_long_runs_with_long_ga
     ticks = np.where(rng.random(count) < 1e-4, 100_000, 1).cumsum()
     records = model(0.98, 0.9, [1e-6, 1e-8, 1.0, 0.0, 0.0], 1e-3, [86400.0])
     out = run_filter(records, ticks, rng.normal(size=count))
-    C = records["C"][0, :5, :5]
+    C = records["C"][0, cells(5)]
     assert (C == C.T).all()
     assert np.linalg.eigvalsh(C).min() > 0
     assert out[:, 1].min() >= 1e-3

@@ -11,7 +11,7 @@ from driftbell.engine.intake import gap_since
 from driftbell.engine.layout import FIRST_READINGS
 from driftbell.kernels import Array, Record, kernel
 from driftbell.stats import kalman, scouts
-from driftbell.stats.kalman import AR, CORE, LEVEL, SLOPE
+from driftbell.stats.kalman import AR, CORE, LEVEL, SLOPE, cell
 from driftbell.stats.order import quantile
 
 CANDIDATES = scouts.candidates()
@@ -51,11 +51,11 @@ def begin(fc: Record, rule: Record, now: Record) -> None:
     dlm.ar_coefficient = fc.steady.ar_coefficient = spelled.ar_coefficient
     for i in range(spelled.size):
         dlm.inflation[i] = spelled.inflation[i]
-        dlm.C[i, i] = _WIDE if i >= CORE else 0.0
+        dlm.C[cell(i, i)] = _WIDE if i >= CORE else 0.0
     for k in range(len(dlm.period)):
         dlm.period[k] = spelled.period[k]
-    dlm.C[LEVEL, LEVEL] = _WIDE
-    dlm.C[SLOPE, SLOPE] = 1.0 if spelled.damping > 0 else 0.0
+    dlm.C[cell(LEVEL, LEVEL)] = _WIDE
+    dlm.C[cell(SLOPE, SLOPE)] = 1.0 if spelled.damping > 0 else 0.0
     if spelled.V > 0:
         fc.scale, fc.scale_weight = spelled.V, math.inf
 
@@ -79,10 +79,10 @@ def _adopt(fc: Record, shape: int) -> None:
     for i in range(CORE):
         dlm.W[i], fc.steady.gain[i] = candidate.W[i], steady.gain[i]
         for j in range(CORE):
-            dlm.C[i, j] = candidate.R[i, j] - steady.gain[i] * steady.gain[j]
+            dlm.C[cell(i, j)] = candidate.R[i, j] - steady.gain[i] * steady.gain[j]
         for j in range(CORE, dlm.size):
-            dlm.C[i, j] = dlm.C[j, i] = 0.0
-    dlm.C[LEVEL, LEVEL] += 1 / fc.scouts.since_anchor
+            dlm.C[cell(i, j)] = 0.0
+    dlm.C[cell(LEVEL, LEVEL)] += 1 / fc.scouts.since_anchor
 
 
 @kernel
@@ -180,7 +180,7 @@ def learn(fc: Record, rule: Record, now: Record, cap: float, memory: float) -> N
 @kernel
 def widen(fc: Record) -> None:
     """Doubt the level, so that the next readings set it afresh."""
-    fc.dlm.C[LEVEL, LEVEL] += fc.usual_Q
+    fc.dlm.C[cell(LEVEL, LEVEL)] += fc.usual_Q
     fc.scouts.since_anchor = 1
     fc.fitted.bias_weight = 1.0
 
@@ -196,7 +196,7 @@ def jump(fc: Record, now: Record) -> None:
         doubt = min(fc.error**2 / fc.scale, _WIDE)
         for i in (LEVEL, AR):
             for j in (LEVEL, AR):
-                dlm.C[i, j] += doubt if i == j else -doubt
+                dlm.C[cell(i, j)] += doubt if i == j else -doubt
     scouts.anchor(fc.scouts, now.value - fc.origin - fc.cycle)
 
 

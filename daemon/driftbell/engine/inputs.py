@@ -7,6 +7,7 @@ only what is left.
 from driftbell.engine.layout import FIRST_READINGS
 from driftbell.engine.rules import LARGEST_VALUE
 from driftbell.kernels import Record, kernel
+from driftbell.stats.kalman import cell
 
 _WIDE = 1e6  # the doubt in an input's effect, over the first move that it makes
 _DRIFT = 1e-5  # share of that doubt regained each step, so that an effect may change slowly
@@ -28,8 +29,8 @@ def load(fc: Record, rule: Record) -> None:
     for k in range(rule.inputs):
         state = dlm.size - rule.inputs + k
         dlm.F[state] = fc.input_value[k] - fc.input_origin[k]
-        if dlm.C[state, state] == 0 and dlm.F[state] != 0:
-            dlm.C[state, state] = _WIDE / dlm.F[state] ** 2
+        if dlm.C[cell(state, state)] == 0 and dlm.F[state] != 0:
+            dlm.C[cell(state, state)] = _WIDE / dlm.F[state] ** 2
             dlm.inflation[state] = _DRIFT
 
 

@@ -17,6 +17,7 @@ CORE = 3  # the states that move; harmonic pairs follow them, and then any regre
 MAX_HARMONICS = 6
 MAX_REGRESSORS = 4
 MAX_STATES = CORE + 2 * MAX_HARMONICS + MAX_REGRESSORS
+_ABOVE_DIAGONAL = CORE * (CORE - 1) // 2
 
 DLM = layout(
     size=WHOLE,
@@ -28,10 +29,20 @@ DLM = layout(
     period=(REAL, MAX_HARMONICS),
     F=(REAL, MAX_STATES),
     m=(REAL, MAX_STATES),
-    C=(REAL, (MAX_STATES, MAX_STATES)),
+    C=(REAL, MAX_STATES * (MAX_STATES + 1) // 2 + _ABOVE_DIAGONAL),  # see `cell`
     RF=(REAL, MAX_STATES),
     Q=REAL,
 )
+
+
+@kernel
+def cell(i: int, j: int) -> int:
+    """Where C keeps a covariance: the core's square, and then the rest of the lower triangle.
+
+    The square is whole because `predict` moves its rows and its columns in turn.
+    """
+    row = max(i, j)
+    return i * CORE + j if row < CORE else _ABOVE_DIAGONAL + row * (row + 1) // 2 + min(i, j)
 
 
 @kernel
@@ -54,22 +65,22 @@ def predict(dlm: Record, steps: float) -> None:
     m[LEVEL] += carried * m[SLOPE]
     m[SLOPE] *= kept
     m[AR] *= ar_kept
-    for j in range(size):
-        C[LEVEL, j] += carried * C[SLOPE, j]
-        C[SLOPE, j] *= kept
-        C[AR, j] *= ar_kept
+    for j in range(CORE):
+        C[cell(LEVEL, j)] += carried * C[cell(SLOPE, j)]
+        C[cell(SLOPE, j)] *= kept
+        C[cell(AR, j)] *= ar_kept
     for i in range(size):
-        C[i, LEVEL] += carried * C[i, SLOPE]
-        C[i, SLOPE] *= kept
-        C[i, AR] *= ar_kept
+        C[cell(i, LEVEL)] += carried * C[cell(i, SLOPE)]
+        C[cell(i, SLOPE)] *= kept
+        C[cell(i, AR)] *= ar_kept
 
     for i in range(size):
-        C[i, i] *= 1 + dlm.inflation[i] * steps
+        C[cell(i, i)] *= 1 + dlm.inflation[i] * steps
         if i == LEVEL or i >= CORE:
-            C[i, i] += W[i] * steps
-    C[AR, AR] += W[AR] * _geometric(phi * phi, ar_kept * ar_kept, steps)
+            C[cell(i, i)] += W[i] * steps
+    C[cell(AR, AR)] += W[AR] * _geometric(phi * phi, ar_kept * ar_kept, steps)
     squares = _geometric(damping * damping, kept * kept, steps)
-    C[SLOPE, SLOPE] += W[SLOPE] * squares
+    C[cell(SLOPE, SLOPE)] += W[SLOPE] * squares
     if steps > 1:
         # The slope's moves early in a gap reach the level before the gap ends.
         if damping > 1 - 1e-4:
@@ -78,9 +89,9 @@ def predict(dlm: Record, steps: float) -> None:
         else:
             cross = (carried - squares) / (1 - damping)
             spread = (steps - 2 * carried + squares) / (1 - damping) ** 2
-        C[LEVEL, LEVEL] += W[SLOPE] * spread
-        C[LEVEL, SLOPE] += W[SLOPE] * cross
-        C[SLOPE, LEVEL] += W[SLOPE] * cross
+        C[cell(LEVEL, LEVEL)] += W[SLOPE] * spread
+        C[cell(LEVEL, SLOPE)] += W[SLOPE] * cross
+        C[cell(SLOPE, LEVEL)] += W[SLOPE] * cross
 
 
 @kernel
@@ -102,7 +113,7 @@ def forecast(dlm: Record, clock: float) -> float:
     for i in range(size):
         total = 0.0
         for j in range(size):
-            total += dlm.C[i, j] * F[j]
+            total += dlm.C[cell(i, j)] * F[j]
         dlm.RF[i] = total
         dlm.Q += F[i] * total
         f += F[i] * dlm.m[i]
@@ -117,7 +128,7 @@ def update(dlm: Record, error: float) -> None:
         gain = RF[i] / dlm.Q
         dlm.m[i] += gain * error
         for j in range(i + 1):
-            C[i, j] = C[j, i] = C[i, j] - gain * RF[j]
+            C[cell(i, j)] = C[cell(j, i)] = C[cell(i, j)] - gain * RF[j]
 
 
 # The same model once its gain has settled: a few operations, and no covariance.
