@@ -6,7 +6,8 @@ and the names, never from earlier values: throwing them away changes no result.
 """
 
 from datetime import tzinfo
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, TypeVar, cast
 from zoneinfo import ZoneInfo
 
 from driftbell.config.patterns import field_matches, field_spells, field_steps
@@ -28,6 +29,17 @@ LONGEST_NAME = 512
 
 Path = tuple[str, ...]
 
+_Value = TypeVar("_Value")
+_first_equal = lru_cache(maxsize=1024, typed=True)(lambda value: value)
+
+
+def _shared(value: _Value) -> _Value:
+    """An equal value that is already held, if there is one.
+
+    Topics are much alike. Copies for each cost memory, and lengthen the garbage collector's pauses.
+    """
+    return cast(_Value, _first_equal(value))
+
 
 class Dialect(NamedTuple):
     """The settings that decide how a whole message is read."""
@@ -42,7 +54,7 @@ class Dialect(NamedTuple):
         zone = ZoneInfo(settings.timezone) if settings.timezone else None
         given = "identity" in settings.model_fields_set
         identity = settings.identity if given else family.identity
-        return cls(settings.format, settings.time, zone, identity)
+        return _shared(cls(settings.format, settings.time, zone, identity))
 
 
 class Note(NamedTuple):
@@ -126,8 +138,9 @@ class Slot:
         family: Family,
     ) -> None:
         source.tally.slots += 1
-        self.source, self.field, self.member, self.family = source, field, named, family
-        self.notes, self.nested_notes = notes, nested_notes
+        self.source, self.family = source, family
+        self.field, self.member = _shared(field), named
+        self.notes, self.nested_notes = _shared(notes), _shared(nested_notes)
         self.stream = stream_name(source.topic, field)
         self.children = _NO_CHILDREN
         self.stamps: tuple[tuple[Stamp, Path], ...] = self._named_stamps()
@@ -196,10 +209,10 @@ class Slot:
         if self.source.dialect.time != "auto":
             return
         if named.stamp is not None:
-            self.stamps = tuple(sorted([*self.stamps, (named.stamp, (key,))]))
+            self.stamps = _shared(tuple(sorted([*self.stamps, (named.stamp, (key,))])))
         elif named.name in ENVELOPES:
             inside = [(Stamp.RELAYED, (key, inner)) for inner in ("timestamp", "time", "ts")]
-            self.stamps = tuple(sorted([*self.stamps, *inside]))
+            self.stamps = _shared(tuple(sorted([*self.stamps, *inside])))
         is_sole = len(self.stamps) == 1 and self.stamps[0][0] is Stamp.OWN
         self.sole_stamp = self.stamps[0][1][0] if is_sole else None
 
@@ -217,7 +230,7 @@ class Slot:
             return None
         if Dialect.of(route.settings, source.family) != source.dialect:
             return None
-        self.skip = self._objection(route)
+        self.skip = _shared(self._objection(route))
         if self.skip is None or self.skip.reason == Reason.IGNORED:
             self.rule_bit = 1 << source.routes.index(route)
         return None if self.skip else route.settings
