@@ -23,8 +23,9 @@ from driftbell.service.mqtt.frames import Framer, Message, ProtocolError
 from driftbell.service.secrets import broker_login, tls_context
 from driftbell.service.waiting import abandonable, wait_for_event
 
-# Bounds the work of one wake-up, and so how long the event loop is held.
-_READ_BYTES = 32 * 1024
+# Bounds the work of one wake-up, and so how long the event loop is held. Streams that started
+# together do their periodic work together, and in a snapshot each is first copied.
+_READ_BYTES = 8 * 1024
 # MQTT 5 lets us choose how many messages may await our acknowledgement.
 _RECEIVE_MAXIMUM = 1000
 _PINGREQ = b"\xc0\x00"
