@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The pins were resolved for Python 3.11; newer versions take the ranges in pyproject.toml.
 PINS := $(shell $(PYTHON) -c "import sys; print('-c constraints.txt' * (sys.version_info < (3, 12)))")
 
-.PHONY: demo test lint install
+.PHONY: demo test lint bench install
 
 demo: $(VENV)/.run
 	$(BIN)/driftbell demo $(ARGS)
@@ -20,6 +20,9 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
 install: $(VENV)/.dev
 
 $(BIN)/python:
@@ -33,3 +36,7 @@ $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) --editable ".[dev]"
 	@touch $@ $(VENV)/.run
+
+$(VENV)/.bench: $(VENV)/.dev
+	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) --editable ".[dev,bench]"
+	@touch $@

@@ -100,10 +100,12 @@ class Observed:
 
 
 class Process(Observed):
+    program = tuple(command("run"))
+
     def __init__(self, *arguments):
         self.output = io.StringIO()
         self.process = subprocess.Popen(
-            command("run", *arguments), stderr=subprocess.PIPE, encoding="utf-8"
+            [*self.program, *map(str, arguments)], stderr=subprocess.PIPE, encoding="utf-8"
         )
         self._reader = threading.Thread(target=self.output.writelines, args=[self.process.stderr])
         self._reader.start()

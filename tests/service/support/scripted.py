@@ -50,6 +50,15 @@ class ScriptedBroker:
         self.send(publish_packet(topic, payload, packet_id, dup))
         assert self.expect(PUBACK) == struct.pack("!H", packet_id)
 
+    def deliver_all(self, packets, window):
+        """Send each message as soon as fewer than `window` are unacknowledged."""
+        self._peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.send(b"".join(packets[:window]))
+        for number in range(window, len(packets) + window):
+            self.expect(PUBACK)
+            if number < len(packets):
+                self.send(packets[number])
+
     def next_event(self):
         """The packet id and payload of the next alarm event, which stays unacknowledged."""
         while True:

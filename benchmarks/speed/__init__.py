@@ -1,0 +1,1 @@
+"""driftbell's speed beside its peers. docs/performance.md explains the figures."""
