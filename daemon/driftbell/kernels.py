@@ -57,9 +57,9 @@ def _cached(function: _Function, folder: Path | None, options: dict[str, Any]) -
 
 
 def announce_compile(say: Callable[[], None]) -> None:
-    """Call `say` if the engine's kernels have yet to be compiled."""
+    """Call `say` if the engine's kernels have yet to be compiled by `Engine.warm_up`."""
     folder = cache_folder()
-    if folder is None or not any(folder.glob("*/batch.take_batch-*.nbc")):
+    if folder is None or not any(folder.glob("*/swaps.conclude_fit-*.nbc")):
         say()
 
 

@@ -103,6 +103,18 @@ def test_spikes_on_a_constant_stream_are_not_taken_for_its_resolution():
     assert kinds(watch(100.0 * (np.arange(6000) % 1000 == 900))) == ["spike"] * 6
 
 
+@pytest.mark.parametrize("tread", [150, 400, 2500])
+def test_a_battery_level_that_steps_down_slowly_is_quiet_but_a_plunge_is_found(tread):
+    level = np.round(200 - np.arange(20_000) / tread)
+    level[19_100:] -= 6
+    assert [life[0].row for life in alarms(watch(level, pace=600), max(tread, 299))] == [19_100]
+
+
+def test_a_cycle_too_fast_for_the_daily_profile_is_left_to_the_filter():
+    triangle = np.abs(np.arange(40_000) % 270 - 135) / 60
+    assert alarms(watch(triangle + 0.03 * noise(1, 40_000), pace=10)) == []
+
+
 def test_a_flicker_of_the_last_digit_is_no_alarm():
     flicker = np.random.default_rng(1).random(20_000) < 0.04
     assert len(alarms(watch(21.5 + 0.1 * flicker))) <= 1
@@ -112,6 +124,35 @@ def test_an_on_off_load_still_shows_a_fault_smaller_than_its_switch():
     values = on_off(np.random.default_rng(1), 9000, 300) + noise(2, 9000)
     values[8000] += 15
     assert [life[0].row for life in alarms(watch(values), 5000)] == [8000]
+
+
+def test_a_load_that_stops_switching_is_one_alarm_until_it_starts_again():
+    row = np.arange(6000)
+    values = 100.0 * ((row % 53 < 20) & ((row < 3021) | (row >= 5035))) + 0.3 * noise(1, 6000)
+    ((firing, resolved),) = alarms(watch(values), 1000)
+    assert (firing.kind, firing.onset_row) == ("pattern", pytest.approx(2988, abs=2))
+    assert firing.row < 3150
+    assert resolved.row == pytest.approx(5035, abs=2)
+
+
+@pytest.mark.parametrize("pace", [600, 900])
+def test_a_steady_trend_is_no_routine_and_no_alarm(pace):
+    runs = (watch(100 - 0.1 * np.arange(2000) + 0.2 * noise(s, 2000), pace=pace) for s in range(8))
+    assert sum(len(alarms(events)) for events in runs) <= 2
+
+
+def test_a_step_across_an_early_outage_leaves_no_echo():
+    row = np.arange(6000)
+    times = START + 60 * row + 86400 * (row >= 1000)
+    runs = (watch(noise(seed, 6000) + 10 * (row >= 1000), times) for seed in range(6))
+    assert sum(len(alarms(events, 1100)) for events in runs) <= 2
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_step_after_a_burst_of_readings_and_a_pause_is_found(seed):
+    gaps = np.random.default_rng(seed).exponential(0.0005, 500) + 4 * (np.arange(500) == 400)
+    values = noise(seed, 500) + 10 * (np.arange(500) >= 400)
+    assert kinds(watch(values, START + gaps.cumsum())) == ["level_shift"]
 
 
 def test_irregular_pace_and_gaps_raise_no_alarms_on_a_wandering_stream():

@@ -83,6 +83,13 @@ def test_a_fault_under_a_fitted_model_is_one_alarm_with_its_name(name, kind):
     assert sum(map(is_right, range(8))) >= 7
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_arima_stays_calm_where_its_differencing_all_but_cancels(seed):
+    row = np.arange(3000)
+    for exact in (10 * np.sin(row * np.pi / 6), -0.1 * row):
+        assert len(alarms(watch(exact + 0.2 * noise(seed, 3000), model="arima"), 400)) <= 1
+
+
 def test_a_fitted_model_finds_what_the_dlm_cannot():
     values = seasonal(1, 9000)
     values[8000] += 7

@@ -58,6 +58,11 @@ def test_an_outage_that_repeats_keeps_warning():
     assert kinds(watch(noise(1, 9000), START + gaps.cumsum())).count("silent") == 8
 
 
+def test_a_slower_reporting_interval_is_soon_taken_for_the_new_pace():
+    gaps = np.r_[np.full(1000, 60), np.full(500, 900)]
+    assert kinds(watch(noise(1, 1500), START + gaps.cumsum())).count("silent") == 2
+
+
 def test_a_device_that_sleeps_every_night_is_learned():
     times = START + np.arange(0, 10 * DAY, 60)
     times = times[times % DAY < DAY / 2]

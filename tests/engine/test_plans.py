@@ -65,6 +65,14 @@ def test_an_input_that_has_never_moved_may_take_any_effect_at_first():
     assert engine.process(messages(load, 20 + load + noise(1, 2000))) == []
 
 
+def test_a_switch_can_be_an_input():
+    on, readings = np.arange(2000) % 700 > 450, []
+    for row, heat in enumerate((20 + 15 * on + noise(1, 2000)).tolist()):
+        readings += [Reading("room#heater", ["OFF", "ON"][int(on[row])], START + 60 * row)]
+        readings += [Reading("room#temperature", heat, START + 60 * row)]
+    assert engine_with(inputs=["heater"]).process(readings) == []
+
+
 def test_an_input_sent_only_on_change_keeps_its_value():
     load = np.repeat([0.0, 30, 10, 50, 20, 40], 300)
     sent = np.where(np.diff(load, prepend=-1) != 0, load, np.nan)

@@ -56,6 +56,12 @@ def test_a_routine_that_is_not_punctual_is_learned_too():
     assert sum(10 <= d != 32 for d in days) <= 4
 
 
+def test_a_load_that_switches_to_a_usual_level_on_the_wrong_day_is_found_at_once():
+    day = np.arange(1500)
+    values = 10.0 * ((day % 7 < 5) & (day != 1200)) + noise(1, 1500)
+    assert [life[0].row for life in alarms(watch(values, pace=86400), 400)] == [1200]
+
+
 def test_a_lasting_step_is_not_expected_again_on_the_next_days():
     times, day, hour = local_calendar(25, 300)
     values = ROUTINES["daily shift"](day, hour) + 15 * (day + hour / 24 > 12.5)

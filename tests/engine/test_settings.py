@@ -31,7 +31,32 @@ def test_min_change_hides_what_is_significant_but_trivial(shape):
 def test_small_steps_add_up_to_min_change():
     stairs = np.repeat([6, 12, 18, 24], 300)
     (life,) = alarms(watch(with_fault(1, stairs), min_change=15))
-    assert life[-1].onset_row == 2600
+    assert 2600 <= life[0].row < 2630
+    assert life[0].size == pytest.approx(18, abs=3)
+
+
+@pytest.mark.parametrize(("slope", "min_change"), [(0.01, 5), (0.1, 10)])
+def test_a_drift_that_the_filter_has_begun_to_follow_alarms_when_it_reaches_min_change(
+    slope, min_change
+):
+    def is_right(seed):
+        lives = alarms(watch(with_fault(seed, slope * np.arange(2000)), min_change=min_change), AT)
+        return len(lives) in (1, 2) and 0.7 < slope * (lives[0][0].row - AT) / min_change < 1.5
+
+    assert sum(map(is_right, range(10))) >= 9
+
+
+def test_on_a_counter_limits_are_on_the_total_and_min_change_on_a_readings_rise():
+    total = (0.05 + 0.01 * noise(1, 2500) + 5 * (np.arange(2500) >= AT)).cumsum()
+    events = watch(total, kind="counter", min_change=1, limits={"high": 1000, "horizon": "1h"})
+    assert kinds(events) == ["level_shift", "limit"]
+    crossing = next(e for e in events if e.kind == "limit" and e.severity == "critical")
+    assert crossing.value == total[np.argmax(total >= 1000)]
+    assert watch(total, kind="counter", min_change=6) == []
+
+
+def test_a_kind_that_is_switched_off_is_not_raised_by_another_monitor():
+    assert kinds(watch(with_fault(1, 3 * STEP), monitors={"mean": "off"})) == []
 
 
 @pytest.mark.parametrize(("direction", "sign"), [("up", 1), ("down", -1)])

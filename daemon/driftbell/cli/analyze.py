@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import fields
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
@@ -169,10 +170,16 @@ command.params += [each for each in replay.command.params if each.name in _FILE_
 def _announce_compile() -> None:
     from driftbell.kernels import announce_compile, is_compiled
 
+    @cache
     def say() -> None:
         click.echo("Compiling for this machine, once...", err=True)
 
-    if is_compiled("regarima") and is_compiled("setar"):
-        announce_compile(say)
-    else:
+    def compile_engine() -> None:
+        from driftbell.engine.engine import Engine
+
+        say()
+        Engine.warm_up()
+
+    announce_compile(compile_engine)
+    if not (is_compiled("regarima") and is_compiled("setar")):
         say()

@@ -180,8 +180,14 @@ def _new_engine(config: "Config", keeps_everything: bool) -> "Engine":
 def _announce_compile() -> None:
     from driftbell.kernels import announce_compile
 
-    # Not through click, so that a progress bar can make room for it.
-    announce_compile(lambda: print("Compiling for this machine, once...", file=sys.stderr))
+    def compile_all() -> None:
+        # Not through click, so that a progress bar can make room for it.
+        print("Compiling for this machine, once...", file=sys.stderr)
+        from driftbell.engine.engine import Engine
+
+        Engine.warm_up()
+
+    announce_compile(compile_all)
 
 
 def _engine_remarks(engines: list["Engine"]) -> Iterator[str]:

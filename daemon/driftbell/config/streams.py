@@ -160,7 +160,7 @@ class StreamSettings(Settings):
         """An input is free to change, so only its silence is watched."""
         shared = ("timezone", "time", "format", "decimal", "identity", "labels", "silent_after")
         monitors = Monitors.model_validate(["silent"] * self.monitors.silent.enabled)
-        own = {"kind": "gauge", "model": "dlm", "monitors": monitors}
+        own = {"model": "dlm", "monitors": monitors}
         kept = {key: getattr(self, key) for key in (*shared, "interventions")}
         return StreamSettings().model_copy(update=kept | own)
 

@@ -67,6 +67,7 @@ def _write_events(stream: Record, now: Record, out: Array) -> None:
     _write(stream.stuck, 2, stream, now, out)
     _write(stream.change, 0, stream, now, out)
     _write(stream.limit, 1, stream, now, out)
+    _write(stream.resting, 6, stream, now, out)
     if stream.pattern.due != lifecycle.NONE_DUE:
         event = out[now.tally.events]
         event.cut = stream.model.chain.cut
@@ -81,6 +82,7 @@ def _relearn(stream: Record, rule: Record, kind: int, now: Record, out: Array) -
     lifecycle.withdraw(stream.limit)
     lifecycle.withdraw(stream.stuck)
     lifecycle.withdraw(stream.pattern)
+    lifecycle.withdraw(stream.resting)
     _write_events(stream, now, out)
     clear(stream.model)
     stream.kind, stream.learning_from, stream.total.known = kind, stream.readings, False
@@ -92,21 +94,25 @@ def _relearn(stream: Record, rule: Record, kind: int, now: Record, out: Array) -
 @kernel
 def _take_number(stream: Record, rule: Record, numbers: Array, now: Record, out: Array) -> None:
     learning = stream.readings < stream.learned_at
+    now.clock = local_clock(numbers, rule.zone, now.time)
+    plans.read_calendar(rule, numbers, now)
+    has_limits = rule.horizon > 0 and not now.is_planned
     if stream.kind == COUNTER:
+        if has_limits:  # They are on the total.
+            limits.watch(stream, rule, now, learning)
+            _write(stream.limit, 1, stream, now, out)
         now.value = totals.rate(stream.total, now.time, now.value)
         stream.recent.value[stream.readings % WINDOW] = now.value
         if not abs(now.value) < LARGEST_VALUE:
             return
     stream.shown = now.value
-    now.clock = local_clock(numbers, rule.zone, now.time)
-    plans.read_calendar(rule, numbers, now)
     # A stuck sensor says nothing of what is normal.
     if stream.model.episode.open or stream.kind == COUNTER or not health.seems_stuck(stream, rule):
         gauges.take(stream, rule, now, learning)
     if not gauges.is_sound(stream.model):
         now.expected, now.tally.failed = math.nan, now.slot
         _relearn(stream, rule, stream.kind, now, out)
-    elif rule.horizon > 0 and not now.is_planned:
+    elif has_limits and stream.kind != COUNTER:
         limits.watch(stream, rule, now, learning)
 
 
@@ -262,6 +268,8 @@ def instruct(
         lifecycle.withdraw(stream.silent)
     if order == FORGET or not rule.watch_invalid:
         lifecycle.withdraw(stream.invalid)
+    if not rule.watch_pattern:
+        lifecycle.withdraw(stream.resting)
     if not rule.watch_stuck:
         lifecycle.withdraw(stream.stuck)
     if stream.limit.reference not in (rule.low, rule.high) or rule.horizon == 0:
@@ -285,7 +293,7 @@ def look_ahead(
     rule, fc = rules[stream.rule], stream.model.forecaster
     now.time, now.clock = time, local_clock(numbers, rule.zone, time)
     plans.read_calendar(rule, numbers, now)
-    forecaster.predict(fc, rule, now, stream.intake.pace)
+    forecaster.predict(fc, rule, now, stream.intake.pace, forecaster.MOST_STEPS)
     return fc.expected, fc.deviation
 
 

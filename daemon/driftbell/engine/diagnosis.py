@@ -3,7 +3,8 @@
 import math
 
 from driftbell.engine import channels as ch
-from driftbell.engine import fitted, lifecycle
+from driftbell.engine import creep, fitted, lifecycle
+from driftbell.engine.layout import COUNTER
 from driftbell.kernels import Record, kernel
 from driftbell.stats import cuscore, signatures
 from driftbell.stats.kalman import LEVEL
@@ -38,6 +39,8 @@ def load_errors(stream: Record, now: Record, first: int) -> int:
 def _is_final(stream: Record) -> bool:
     """A burst or a ramp that has been named keeps its name, though its end fits no shape."""
     episode = stream.model.episode
+    if episode.has_crept:
+        return True
     gradual = episode.finding.kind in (DRIFT, VARIANCE)
     proven = episode.confirmations > 0 and episode.finding.evidence > _PROVEN
     return bool(gradual and proven and stream.readings - episode.opened >= _LEAST_AGE)
@@ -78,6 +81,8 @@ def diagnose(stream: Record, now: Record) -> None:
             size = (size - 1) * episode.sigma
         elif kind != AUTOCORRELATION:
             size *= episode.sigma
+        if kind <= LEVEL_SHIFT and onset == stream.readings % WINDOW:
+            size = fc.error  # One error, whatever weight it was given.
         finding.kind, finding.size = kind, size
         episode.lag = latest - fits.onset[kind] if kind >= LEVEL_SHIFT else 0
         finding.onset, finding.onset_row = stream.recent.time[onset], stream.recent.row[onset]
@@ -105,25 +110,36 @@ def _name_slow_departure(stream: Record, now: Record) -> None:
 
 
 @kernel
-def lasting_size(finding: Record) -> float:
-    lasting = finding.kind in (LEVEL_SHIFT, DRIFT)
-    return float(finding.size) if finding.open and lasting else 0.0
+def unit(stream: Record) -> float:
+    """What turns a size into the sensor's units. A counter's is its rise in one reading."""
+    return float(stream.intake.pace) if stream.kind == COUNTER else 1.0
 
 
 @kernel
-def _matters(episode: Record, rule: Record) -> bool:
+def _is_switched_off(rule: Record, kind: int) -> bool:
+    if kind in (LEVEL_SHIFT, DRIFT):
+        return not rule.enabled[ch.MEAN_UP]
+    channel = ch.NOISIER if kind == VARIANCE else ch.SLUGGISH
+    return kind in (VARIANCE, AUTOCORRELATION) and not rule.enabled[channel]
+
+
+@kernel
+def _matters(stream: Record, rule: Record) -> bool:
+    episode = stream.model.episode
     finding = episode.finding
     if finding.direction * rule.direction < 0:
+        return False
+    if _is_switched_off(rule, finding.kind) and episode.decisive_evidence == 0:
         return False
     # Noise that goes back to what it was is the end of the last fault, and no new one.
     noise = episode.sigma + finding.size
     if finding.kind == VARIANCE and episode.former_sigma / 1.5 < noise < episode.former_sigma * 1.5:
         return False
     size = episode.sigma if finding.kind == AUTOCORRELATION else abs(finding.size)
-    # Small lasting changes that went unreported add up.
-    if lasting_size(finding) != 0:
-        size = max(size, abs(finding.size + episode.unreported))
-    return bool(size >= rule.min_change)
+    if size * unit(stream) < rule.min_change:
+        creep.note(stream.model)
+        return False
+    return True
 
 
 @kernel
@@ -131,9 +147,10 @@ def report(stream: Record, rule: Record, now: Record) -> None:
     """Fire or update the stream's alarm with the finding, if the operator wants such changes."""
     episode, alarm = stream.model.episode, stream.change
     finding = episode.finding
-    if not alarm.open and not (episode.wanted and _matters(episode, rule)):
+    if not alarm.open and not (episode.wanted and _matters(stream, rule)):
         return
     lifecycle.sound(alarm, stream.readings, now.time, finding.kind, finding.critical)
+    stream.model.creep.direction = 0
     alarm.direction, alarm.size = finding.direction, finding.size
     alarm.onset, alarm.onset_row = finding.onset, finding.onset_row
     alarm.reference, alarm.note = finding.reference, finding.note

@@ -102,7 +102,7 @@ class Encoder:
     def _input_slots(self, slot: int) -> list[int]:
         stream, known = self._table.by_slot[slot], self._table.by_name
         others = (known.get(sibling(stream.name, field)) for field in stream.settings.inputs)
-        return [other.slot if other and other.is_numeric else _REFUSED for other in others]
+        return [other.slot if other else _REFUSED for other in others]
 
     def _find(self, name: str, readings: int) -> Stream | None:
         table = self._table

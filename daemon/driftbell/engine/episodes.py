@@ -6,7 +6,18 @@ is an alarm only if it is wanted: not while learning, not by habit, and not from
 switched off. The filter follows either way.
 """
 
-from driftbell.engine import calibration, diagnosis, fitted, habits, lifecycle, mending, monitors
+import math
+
+from driftbell.engine import (
+    calibration,
+    creep,
+    diagnosis,
+    fitted,
+    habits,
+    lifecycle,
+    mending,
+    monitors,
+)
 from driftbell.engine import channels as ch
 from driftbell.engine.fitted_layout import ARIMA, SETAR
 from driftbell.engine.intake import readings_in
@@ -14,7 +25,7 @@ from driftbell.engine.layout import DAY, NO_ROUTINE, SHARP_WEEK
 from driftbell.engine.mending import REVIEW
 from driftbell.kernels import Record, kernel
 from driftbell.stats import cuscore, signatures
-from driftbell.stats.kalman import CORE, steady_step
+from driftbell.stats.kalman import CORE, LEVEL, steady_step
 from driftbell.stats.signatures import AUTOCORRELATION, DRIFT, VARIANCE, WINDOW
 
 _CALM = 30
@@ -64,6 +75,7 @@ def _open(stream: Record, channel: int, now: Record) -> None:
     episode.next_diagnosis, episode.review = number + 3, 0
     episode.calm, episode.calm_needed = 1, _least_calm(stream)
     episode.beyond = episode.confirmations = 0
+    episode.first_level, episode.has_crept = fc.dlm.m[LEVEL], False
     episode.wanted = episode.habitual = episode.timely = False
     episode.finding.open = episode.finding.critical = False
     episode.sigma, episode.baseline, episode.decisive_evidence = fc.sigma, watched.baseline, 0.0
@@ -179,6 +191,11 @@ def _still_drifting(stream: Record, now: Record) -> bool:
     if stream.readings - episode.opened > _LONGEST_DRIFT:
         stream.change.note = lifecycle.ACCEPTED
         return False
+    if episode.has_crept:  # The filter has long been following it, so its errors show nothing.
+        level = stream.model.forecaster.dlm.m[LEVEL]
+        moved, episode.checked_level = level - episode.checked_level, level
+        episode.calm = REVIEW
+        return bool(moved * episode.finding.direction > episode.sigma / 2)
     span = min(2 * episode.calm_needed, WINDOW, stream.readings - episode.earliest)
     count = diagnosis.load_errors(stream, now, stream.readings + 1 - span)
     score = signatures.slope_score(now.fits, now.scratch, count)
@@ -197,12 +214,44 @@ def _still_missing(model: Record, time: float) -> bool:
 def _close(stream: Record) -> None:
     episode, alarm = stream.model.episode, stream.change
     episode.open, episode.ended = False, stream.readings
+    stream.model.creep.is_new = False
     if episode.wanted:
-        unheard = episode.unreported + diagnosis.lasting_size(episode.finding)
-        episode.unreported = 0.0 if alarm.open else unheard
         episode.former_sigma = episode.sigma if alarm.open and alarm.kind == VARIANCE else 0.0
     lifecycle.resolve(alarm)
     calibration.commit(stream.model)
+
+
+@kernel
+def _report_creep(stream: Record, rule: Record, now: Record) -> None:
+    model = stream.model
+    episode, finding = model.episode, model.episode.finding
+    _open(stream, ch.MEAN_UP, now)
+    episode.wanted = episode.has_crept = finding.open = True
+    episode.calm_needed, episode.lag = 5 * _least_calm(stream), 0
+    episode.level = episode.checked_level = model.forecaster.dlm.m[LEVEL]
+    finding.kind, finding.size, finding.direction = (
+        DRIFT,
+        creep.distance(model),
+        model.creep.direction,
+    )
+    finding.onset, finding.onset_row = model.creep.onset, model.creep.onset_row
+    finding.evidence, finding.note = math.nan, lifecycle.PLAIN
+    diagnosis.report(stream, rule, now)
+    model.creep.direction = 0
+
+
+@kernel
+def start_watching(stream: Record) -> None:
+    """At the end of learning, a misfit that has been building up is normal, and no change."""
+    model = stream.model
+    model.is_watching = True
+    for channel in range(ch.CUSCORES):
+        history = model.history
+        history.pending[channel] = max(history.pending[channel], history.peak[channel])
+    calibration.commit(model)
+    monitors.restart(model, False)
+    if not stream.change.open:
+        model.episode.open = False
 
 
 @kernel
@@ -223,6 +272,9 @@ def follow(stream: Record, rule: Record, now: Record, learning: bool) -> None:
         _gather_evidence(stream, now)
         _review(stream, rule, now, before != (episode.wanted, episode.finding.critical))
     mending.learn(stream, rule, now)
+    is_calm = channel < 0 or episode.beyond > REVIEW
+    if is_calm and not stream.change.open and creep.has_grown(model, rule, diagnosis.unit(stream)):
+        _report_creep(stream, rule, now)
     if not episode.open:
         return
     mending.mend(stream, rule, now)

@@ -55,10 +55,14 @@ def to_alarm(event: Record, stream: Stream) -> Alarm:
         row=int(event["row"]) if event["row"] >= 0 else None,
         onset_row=int(state["onset_row"]) if state["onset_row"] >= 0 else None,
     )
-    is_rate = event["kind"] == COUNTER and ALARMS[event["which"]] in ("change", "limit", "pattern")
+    is_rate = event["kind"] == COUNTER and ALARMS[event["which"]] in (
+        "change",
+        "pattern",
+        "resting",
+    )
     name, note = summaries.subject(stream.name, is_rate), int(state["note"])
     reference, zone = float(state["reference"]), stream.settings.timezone
-    if alarm.kind is Kind.PATTERN and note != lifecycle.WITHDRAWN:
+    if alarm.kind is Kind.PATTERN and note not in (lifecycle.WITHDRAWN, lifecycle.RESTING):
         names = [pattern_summaries.state_name(stream, event["cut"], n) for n in event["named"]]
         when = summaries.onset(alarm, zone)
         summary = f"{name} {pattern_summaries.summarise(alarm, note, names, reference, when)}"

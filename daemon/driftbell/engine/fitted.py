@@ -74,10 +74,15 @@ def learn(fc: Record, cap: float) -> None:
     if not fitted.in_force:
         return
     fitted.bias_weight = min(fitted.bias_weight + 1, _MEMORY)
-    fitted.bias += fc.error / fitted.bias_weight
+    # The moving average feeds a bias back, and would multiply a full correction many times over.
+    feedback = 1.0
+    for lag in range(fitted.model.ma_order):
+        feedback += fitted.model.ma[lag]
+    fitted.bias += fc.error * min(feedback, 1.0) ** 2 / fitted.bias_weight
     fitted.scale_weight = min(fitted.scale_weight + 1, _MEMORY)
     square = min((fc.error / fc.deviation) ** 2, (cap / fc.sigma) ** 2)
-    fitted.scale *= 1 + (square - 1) / fitted.scale_weight
+    # Errors under the noise floor would otherwise shrink it without end.
+    fitted.scale = max(fitted.scale * (1 + (square - 1) / fitted.scale_weight), 1e-4)
     lead = log_score(fc.error, fc.deviation) - log_score(fc.dlm_error, fc.dlm_deviation)
     fitted.lead += (lead - fitted.lead) / _DUEL_MEMORY
 

@@ -20,6 +20,8 @@ _FIRST_WEIGHT = 5.0
 _MOVES_MEMORY = 2000.0
 _MOVES_TO_TRUST = 6.0
 _WIDE = 1e4
+MOST_STEPS = 1e6
+_BURST_PACE = 0.05
 _WEIGHT_AFTER_CHANGE = 300.0
 _LEAST_OF_MOVE = 0.1
 
@@ -92,6 +94,11 @@ def rounding_step(fc: Record) -> float:
 
 
 @kernel
+def trust_resolution(fc: Record) -> None:
+    fc.moves = max(fc.moves, 2 * _MOVES_TO_TRUST)
+
+
+@kernel
 def noise_floor(fc: Record) -> float:
     """The least variance of an error."""
     rounding = rounding_step(fc) ** 2 / 12
@@ -101,13 +108,13 @@ def noise_floor(fc: Record) -> float:
 
 
 @kernel
-def predict(fc: Record, rule: Record, now: Record, pace: float) -> None:
+def predict(fc: Record, rule: Record, now: Record, pace: float, most_steps: float) -> None:
     """Move the filter on to a time, and set `expected` and `deviation`."""
     dlm, spelled = fc.dlm, rule.spelled
     if spelled.V == 0:
         fc.scale = max(fc.scale, noise_floor(fc) / fc.usual_Q)
     step = spelled.step if spelled.step > 0 else pace
-    steps = min(gap_since(fc.time, now.time, pace) / step, 1e6) if step > 0 else 1.0
+    steps = min(gap_since(fc.time, now.time, pace) / step, most_steps) if step > 0 else 1.0
     fc.time, fc.after_gap = now.time, steps > 3
     cycle = 0.0
     if spelled.size == 0:
@@ -137,7 +144,11 @@ def predict(fc: Record, rule: Record, now: Record, pace: float) -> None:
 def forecast(fc: Record, rule: Record, now: Record, pace: float) -> None:
     """Forecast a reading and take its error."""
     inputs.load(fc, rule)
-    predict(fc, rule, now, pace)
+    most_steps = MOST_STEPS
+    if rule.spelled.size == 0:
+        # A short past cannot vouch for what a long gap may do, and a burst has no pace at all.
+        most_steps = 1.0 if pace < _BURST_PACE else max(fc.count / 8, 25.0)
+    predict(fc, rule, now, pace, most_steps)
     fc.count += 1
     fc.error, fc.dlm_error = now.value - fc.expected, now.value - fc.dlm_expected
     fc.jumped = False

@@ -10,12 +10,13 @@ from driftbell.engine import (
     habits,
     inputs,
     monitors,
+    rests,
     routines,
     spikes,
 )
 from driftbell.engine import channels as ch
 from driftbell.engine.fitted_layout import DLM_FAMILY
-from driftbell.engine.layout import DAY, FIRST_READINGS, NO_ROUTINE
+from driftbell.engine.layout import DAY, FIRST_READINGS, NO_ROUTINE, SMOOTH_DAY
 from driftbell.kernels import Record, kernel
 from driftbell.stats.kalman import LEVEL
 from driftbell.stats.signatures import WINDOW
@@ -37,21 +38,27 @@ def take(stream: Record, rule: Record, now: Record, learning: bool) -> None:
     forecaster.forecast(fc, rule, now, pace)
     at = stream.readings % WINDOW
     stream.recent.expected[at], stream.recent.deviation[at] = fc.expected, fc.deviation
+    if not (learning or model.is_watching):
+        episodes.start_watching(stream)
     calibration.set_limits(stream, rule, now)
-    if now.is_planned:
-        _follow_plan(model, now)
+    levels = model.habits.levels
+    is_stair = habits.is_next_stair(model.habits, now.value - fc.value, fc.resolution)
+    if is_stair:
+        forecaster.trust_resolution(fc)
+    if now.is_planned or (is_stair and fc.sigma < fc.resolution / 3):
+        _follow(model, now)
     elif _is_switch(stream, now):
         forecaster.jump(fc, now)
         model.episode.outlier_side, model.habits.switched = 0, now.time
+        model.creep.direction = 0
         if fc.routine.chosen == NO_ROUTINE:
             monitors.rebase(model, fc.dlm.m[LEVEL])
             model.episode.baseline = model.monitors.baseline
-        else:
-            habits.keeps_timetable(model.habits, now.clock, abs(fc.error), pace)
     else:
         monitors.observe(stream, rule, now)
         spikes.discount(stream, rule, now)
         episodes.follow(stream, rule, now, learning)
+    rests.watch(stream, rule, now, model.habits.levels != levels, learning)
     if habits.is_excused(model.habits, now.clock, 0.0) and not stream.change.open:
         forecaster.widen(fc)
         monitors.restart(model, False)
@@ -70,14 +77,15 @@ def take(stream: Record, rule: Record, now: Record, learning: bool) -> None:
 
 
 @kernel
-def _follow_plan(model: Record, now: Record) -> None:
-    """During planned work, wherever the value goes is right, and the usual range goes with it."""
+def _follow(model: Record, now: Record) -> None:
+    """Take the value for right wherever it has gone, and let the usual range go with it."""
     fc = model.forecaster
     forecaster.jump(fc, now)
     model.episode.outlier_side = 0
     monitors.restart(model, False)
     monitors.rebase(model, fc.dlm.m[LEVEL])
     model.monitors.centre += fc.dlm_error
+    model.creep.level += fc.dlm_error if now.is_planned else 0.0
 
 
 @kernel
@@ -93,7 +101,13 @@ def _is_switch(stream: Record, now: Record) -> bool:
     leapt = abs(fc.error) > large and move > abs(fc.error) / 2
     known.leap = move if leapt else 0.0
     tolerance = max(gaussian, _SAME_LEVEL * move)
-    return bool(leapt and habits.is_familiar(known, now.time, now.value, tolerance))
+    if not (leapt and habits.is_familiar(known, now.time, now.value, tolerance)):
+        return False
+    if fc.routine.chosen == NO_ROUTINE:
+        return True
+    # A load with a strict routine may not switch at just any time.
+    punctual = habits.keeps_timetable(known, now.clock, abs(fc.error), stream.intake.pace)
+    return bool(punctual or fc.routine.chosen == SMOOTH_DAY)
 
 
 @kernel
@@ -110,6 +124,7 @@ def _choose_model(stream: Record, now: Record, learning: bool) -> None:
     cycle = fc.cycle
     if not stream.change.open and forecaster.choose_routine(fc):
         episode.state[LEVEL] -= fc.cycle - cycle
+        model.creep.level -= fc.cycle - cycle
         model.trend.bins = model.trend.count = 0
         watched.baseline, watched.departure = fc.dlm.m[LEVEL], 0.0
         watched.baseline_count = 1

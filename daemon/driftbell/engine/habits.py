@@ -6,6 +6,8 @@ from driftbell.kernels import Record, kernel
 _PUNCTUALITY = 1800.0
 _SIZE_MARGIN = 2.0
 _LEAST_STAY = 0.1
+_MUCH_USED = 6  # visits
+_LEAST_TREAD = 8  # readings
 
 
 @kernel
@@ -52,6 +54,22 @@ def is_excused(habits: Record, clock: float, size: float) -> bool:
 
 
 @kernel
+def is_next_stair(habits: Record, move: float, resolution: float) -> bool:
+    """Note a move, and say whether it is a slow value's last digit turning over, like a battery's.
+
+    Two equal moves the same way, each after a rest, show that a stream does that.
+    """
+    if move == 0:
+        habits.still += 1
+        return False
+    is_stair = habits.still >= _LEAST_TREAD and abs(move) < 1.5 * resolution
+    if is_stair and abs(move - habits.last_move) < resolution / 2:
+        habits.is_staircase = True
+    habits.last_move, habits.still = move, 0
+    return bool(is_stair and habits.is_staircase)
+
+
+@kernel
 def note_level(habits: Record, time: float, level: float) -> None:
     habits.level_time[habits.levels % LEVELS] = time
     habits.level[habits.levels % LEVELS] = level
@@ -62,11 +80,15 @@ def note_level(habits: Record, time: float, level: float) -> None:
 def is_familiar(habits: Record, time: float, level: float, tolerance: float) -> bool:
     """Whether the stream has switched to this level before, and spends a fair time there."""
     first = max(habits.levels - LEVELS, 0)
-    visits, stay, until = 0, 0.0, time
+    visits, stay, longest, until = 0, 0.0, 0.0, time
     for n in range(habits.levels - 1, first - 1, -1):
         since = habits.level_time[n % LEVELS]
         if abs(habits.level[n % LEVELS] - level) <= tolerance:
             visits += 1
             stay += until - since
+        else:
+            longest = max(longest, until - since)
         until = since
-    return visits >= 2 and stay >= _LEAST_STAY * (time - until)
+    # One long rest elsewhere does not make a much-used level strange.
+    span = time - until - (longest if visits >= _MUCH_USED else 0.0)
+    return visits >= 2 and stay >= _LEAST_STAY * span

@@ -68,6 +68,8 @@ def _is_habit(stream: Record, gap: float, waited: float) -> bool:
     health = stream.health
     if is_irregular(health) or gap < waited / 4:  # on change, or sent in batches
         return True
+    if 0.5 < (health.heard_at - health.last_silence) / waited < 2:  # twice running: a new pace
+        return True
     days = (health.heard_at - health.last_silence) / DAY
     return bool(0.5 < days < 8 and abs(days - round(days)) < 1 / 24)  # asleep at the same hour
 

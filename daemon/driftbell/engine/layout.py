@@ -64,6 +64,7 @@ ROUTINE = layout(
     value=(REAL, ROUTINES),
     judged=(WHOLE, ROUTINES),
     level=(REAL, (ROUTINES, JUDGES)),
+    slope=(REAL, ROUTINES),
     loss=(REAL, (ROUTINES, JUDGES)),
     error=(REAL, JUDGES),  # the chosen routine's latest
 )
@@ -151,6 +152,9 @@ HABITS = layout(
     excused_until=REAL,
     excused_size=REAL,
     switched=REAL,
+    last_move=REAL,
+    still=WHOLE,  # readings since then
+    is_staircase=FLAG,
     leap=REAL,  # the size of the last error, if it was large enough to be a switch
     levels=WHOLE,
     level_time=(REAL, LEVELS),
@@ -205,7 +209,9 @@ EPISODE = layout(
     baseline=REAL,
     usual=REAL,  # the value that a slow channel compared with, and the distance from it
     departure=REAL,
-    unreported=REAL,
+    first_level=REAL,
+    has_crept=FLAG,
+    checked_level=REAL,
     former_sigma=REAL,  # from before the last alarm, if that was about noise
     decisive_evidence=REAL,  # of a monitor that the operator gave error rates
     finding=ALARM,
@@ -231,6 +237,12 @@ HEALTH = layout(
     rest_run=REAL,
 )
 
+CREEP = layout(direction=WHOLE, is_new=FLAG, level=REAL, onset=REAL, onset_row=WHOLE)
+
+RESTS = layout(
+    switches=WHOLE, length=WHOLE, longest=REAL, alarmed=REAL, since=REAL, since_row=WHOLE
+)
+
 TREND_BINS = 33
 TREND = layout(
     mean=(REAL, TREND_BINS),
@@ -250,7 +262,10 @@ MODEL = layout(
     monitors=MONITORS,
     history=HISTORY,
     habits=HABITS,
+    is_watching=FLAG,
     episode=EPISODE,
+    creep=CREEP,
+    rests=RESTS,
     trend=TREND,
     chain=CHAIN,
     pattern=PATTERN,
@@ -276,5 +291,6 @@ STREAM = layout(
     silent=ALARM,
     invalid=ALARM,
     pattern=ALARM,
+    resting=ALARM,
 )
-ALARMS = ("change", "limit", "stuck", "silent", "invalid", "pattern")
+ALARMS = ("change", "limit", "stuck", "silent", "invalid", "pattern", "resting")

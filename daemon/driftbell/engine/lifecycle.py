@@ -31,6 +31,7 @@ OUT_OF_RANGE, LIMIT, STUCK, SILENT, INVALID, PATTERN = range(7, 13)
 
 # Notes, which choose a summary's wording.
 PLAIN, MISSED_ROUTINE, OFF_USUAL, APPROACHING, WITHDRAWN, ACCEPTED = range(6)
+RESTING = 99  # apart from the notes of a chain's pattern alarms
 NEW_STATE, NEW_MOVE, DISORDER, HELD, FLAPPING = range(6, 11)
 
 

@@ -3,7 +3,7 @@
 import math
 
 from driftbell.engine import lifecycle, routines
-from driftbell.engine.layout import TREND_BINS
+from driftbell.engine.layout import COUNTER, NO_ROUTINE, TREND_BINS
 from driftbell.kernels import Record, kernel
 
 _STRIDES = (4, 2, 1)  # bins in each of the moves that make a trend
@@ -14,12 +14,18 @@ _RECEDING = 8  # bins that end a warning
 
 
 @kernel
+def _cycle(stream: Record) -> float:
+    """A counter's forecaster follows its rate, and so says nothing of its total."""
+    return 0.0 if stream.kind == COUNTER else float(stream.model.forecaster.cycle)
+
+
+@kernel
 def _gather(stream: Record, rule: Record, now: Record) -> bool:
     """Average the value, less its routine, over parts of the horizon. True when a bin is full."""
-    trend, fc = stream.model.trend, stream.model.forecaster
+    trend = stream.model.trend
     if trend.count == 0 or now.time < trend.since:
         trend.since, trend.total, trend.time_total, trend.count = now.time, 0.0, 0.0, 0
-    trend.total += now.value - fc.cycle
+    trend.total += now.value - _cycle(stream)
     trend.time_total += now.time - trend.since
     trend.count += 1
     if now.time - trend.since + stream.intake.pace < rule.horizon / (TREND_BINS - 1):
@@ -54,9 +60,11 @@ def _time_to_reach(stream: Record, now: Record, slope: float, limit: float, reac
     for part in range(1, 97):
         ahead = reach * part / 96
         value = trend.mean[at] + slope * (now.time + ahead - trend.time[at])
-        if routine.chosen == 0:
-            value += stream.model.forecaster.cycle
-        value += routines.value_of(routine, routine.chosen, now.clock + ahead, stream.intake.pace)
+        if routine.chosen == NO_ROUTINE or stream.kind == COUNTER:
+            value += _cycle(stream)
+        else:
+            clock = now.clock + ahead
+            value += routines.value_of(routine, routine.chosen, clock, stream.intake.pace)
         if (value - limit) * slope >= 0:
             return ahead
     return math.inf

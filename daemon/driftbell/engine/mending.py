@@ -117,6 +117,7 @@ def settle(model: Record, time: float) -> None:
     if episode.finding.kind <= TRANSIENT:
         model.monitors.baseline = episode.baseline
     elif episode.finding.kind in (VARIANCE, AUTOCORRELATION):
+        model.monitors.baseline = episode.baseline
         monitors.forget_departures(model, time)
     elif episode.finding.kind <= DRIFT and not episode.missed_routine:
         monitors.rebase(model, model.forecaster.dlm.m[LEVEL])

@@ -21,6 +21,7 @@ _GAINS = (0.03, 0.2, 1.0)
 _JUDGING_TIME = 3.5 * DAY
 _JUDGING_READINGS = 300.0
 _LEAD = 0.12
+_ROUGHER = 1.02
 
 
 @kernel
@@ -65,13 +66,23 @@ def judge(routine: Record, value: float, pace: float, missed: bool) -> None:
     known = _known(routine)
     memory = max(_JUDGING_TIME / max(pace, 1e-3), _JUDGING_READINGS)
     rate = 1 / min(routine.judged[NO_ROUTINE] + 1, memory)
+    for which in range(known):
+        if routine.judged[which] == 0:  # It starts where the chosen one stands, lag and all.
+            shift = routine.value[routine.chosen] - routine.value[which]
+            routine.slope[which] = routine.slope[routine.chosen]
+            for j in range(JUDGES):
+                first = routine.judged[routine.chosen] == 0
+                routine.level[which, j] = (
+                    value if first else routine.level[routine.chosen, j] + shift
+                )
     for which in range(known - 1, -1, -1):
         rest = value - routine.value[which]
+        # The judges follow a steady trend, or a profile would win by repeating yesterday's.
+        slope = routine.slope[which] + rate * (rest - routine.level[which, -1])
+        routine.slope[which] = slope
         for j in range(JUDGES):
-            if routine.judged[which] == 0:
-                routine.level[which, j] = rest
             error = rest - routine.level[which, j]
-            routine.level[which, j] += _GAINS[j] * error
+            routine.level[which, j] += _GAINS[j] * error + slope
             if missed and which < routine.chosen:
                 error = routine.error[j]
             elif which == routine.chosen:
@@ -102,6 +113,8 @@ def leader(routine: Record) -> int:
         lead = 0.0
         for j in range(JUDGES):
             lead += math.log(routine.loss[routine.chosen, j] / routine.loss[which, j]) / JUDGES
-        if lead > best_lead + 1e-6:
+        # Slots too coarse for a fast cycle help the slow smoothers, but add jumps of their own.
+        adds_jumps = routine.loss[which, -1] > _ROUGHER * routine.loss[routine.chosen, -1]
+        if lead > best_lead + 1e-6 and not adds_jumps:
             best, best_lead = which, lead
     return int(best)

@@ -53,6 +53,11 @@ def summarise(
     when = onset(alarm, zone)
     if alarm.kind in (Kind.SILENT, Kind.STUCK, Kind.INVALID):
         return f"{name} {_health(alarm, when, reference)}"
+    if note == lifecycle.RESTING:
+        if alarm.status is Status.RESOLVED:
+            return f"{name} is switching again after {alarm.size:.0f} readings"
+        held = f"has stayed near {_value(alarm)} since {when}, for {alarm.size:.0f} readings"
+        return f"{name} {held}; it usually switches within {reference:.0f}"
     if alarm.kind is Kind.LIMIT:
         return f"{name} {_limit(alarm, note, reference, wait)}"
     if alarm.status is Status.RESOLVED:

@@ -1,7 +1,5 @@
 """When a stream is due for a fit, and how it changes models without an alarm."""
 
-import math
-
 from driftbell.engine import channels as ch
 from driftbell.engine import health, monitors
 from driftbell.engine.fitted import FIRST_FIT
@@ -10,7 +8,6 @@ from driftbell.engine.forecaster import reconsider
 from driftbell.engine.layout import BLOCKS
 from driftbell.kernels import Array, Record, entry_kernel, kernel
 from driftbell.stats import recursion
-from driftbell.stats.records import clear
 
 _LONGEST_WAIT = 65_536  # steps between fits
 _ADOPTED_WEIGHT = 128.0
@@ -75,13 +72,8 @@ def fall_back(model: Record) -> None:
 
 @entry_kernel
 def one_step_errors(models: Array, pasts: Array, series: Array, out: Array) -> None:
-    """Run the first model over a series from rest. `out` gets each error and its deviation."""
-    past, start = pasts[0], 0.0
-    clear(past)
-    for value in series[::-1]:
-        start = start if math.isnan(value) else value
-    for _ in range(recursion.DEPTH):
-        recursion.push(past, start, 0.0)
+    """Run the first model from a blank past. `out` gets each error and its deviation."""
+    past = pasts[0]
     for i in range(len(series)):
         out[i, 0], out[i, 1] = recursion.step(models[0], past, series[i])
 

@@ -13,6 +13,7 @@ DEPTH = 64  # the furthest lag
 MA_DEPTH = 32
 REGIMES = 4
 REGIME_DEPTH = DEPTH // REGIMES  # the furthest lag where there are several regimes
+_LONGEST_MEMORY = 256
 _BORDER = 0.15  # deviations, within which a fitted threshold may be wrong
 
 RECURSION = layout(
@@ -39,13 +40,24 @@ def active_regime(model: Record, past: Record) -> int:
 
 
 @kernel
+def _ma_weight(model: Record, lag: int, seen: int) -> float:
+    """Shrunk as the exact filter's weights are while it has seen few readings.
+
+    Some of that stays, or a root next to the unit circle would never forget the start.
+    """
+    seen = min(max(seen, 0), _LONGEST_MEMORY)
+    return float(model.ma[lag]) * seen / (seen + lag + 1)
+
+
+@kernel
 def next_value(model: Record, past: Record, regime: int) -> float:
     value = float(model.intercept[regime])
     for lag in range(model.ar_order):
         weight = float(model.ar[regime * REGIME_DEPTH + lag])
         value += weight * past.values[(past.count - 1 - lag) % DEPTH]
     for lag in range(model.ma_order):
-        value += float(model.ma[lag]) * past.errors[(past.count - 1 - lag) % MA_DEPTH]
+        weight = _ma_weight(model, lag, past.count - model.ar_order)
+        value += weight * past.errors[(past.count - 1 - lag) % MA_DEPTH]
     return value
 
 
@@ -80,7 +92,7 @@ def step(model: Record, past: Record, value: float) -> tuple[float, float]:
     if math.isnan(value):
         push(past, expected, 0.0)
     else:
-        push(past, value, value - expected)
+        push(past, value, value - expected if past.count >= model.ar_order else 0.0)
     return value - expected, math.sqrt(variance)
 
 
@@ -94,7 +106,7 @@ def impulse_response(model: Record, regime: int, sign: float, out: Array, count:
         total = 1.0 if age == 0 else 0.0
         for lag in range(min(age, max(model.ar_order, model.ma_order))):
             ar = model.ar[regime * REGIME_DEPTH + lag] if lag < model.ar_order else 0.0
-            ma = model.ma[lag] if lag < model.ma_order else 0.0
+            ma = _ma_weight(model, lag, _LONGEST_MEMORY) if lag < model.ma_order else 0.0
             direct, fed_back = (ma, ar) if sign > 0 else (ar, ma)
             total += sign * (fed_back * out[age - 1 - lag] + (direct if lag == age - 1 else 0.0))
         out[age] = total
