@@ -1,6 +1,7 @@
 """One fault is one alarm, soon, with the right name."""
 
 import json
+import re
 from datetime import timedelta
 from itertools import groupby, pairwise
 
@@ -132,6 +133,11 @@ def test_an_alarms_events_share_an_id_and_tell_its_story():
     assert event["log_bayes_factor"] == pytest.approx(event["size"] ** 2 / 2, rel=0.15)
     assert updated.summary.startswith(f"temperature stepped up by {updated.size:.3g} at 10:20")
     assert resolved.summary.startswith(f"temperature has settled {resolved.size:.3g} higher")
+
+
+def test_noise_is_summarised_in_plain_figures():
+    events = watch(110 * np.r_[noise(1, AT), 10 * noise(2, 200)])
+    assert re.search(r"\(±1[0-3]00, usually ±110\)$", events[-1].summary)
 
 
 def test_severity_never_falls_and_updates_are_news():

@@ -39,6 +39,7 @@ MONITORS = {
 # Each channel's part of the false-alarm budget.
 BUDGET_SHARE = (0.1, 0.1, 0.07, 0.05, 0.05, 0.05, 0.25, 0.1, 0.03, 0.03, 0.03, 0.02, 0.02)
 
+_CELLS = 98  # any more, and the linear algebra library starts threads, which slows every start
 _LOG_RUNS = 40  # the table has a column for each whole logarithm of the run length
 
 
@@ -49,7 +50,7 @@ def theory_table() -> NDArray[np.float64]:
 
     def cuscore(change: Change, size: float) -> Array:
         limits = np.array([0.25, 0.5, 1, 2, 3, 4.5, 7])
-        known = np.log([average_run_length(change, size, limit, 100) for limit in limits])
+        known = np.log([average_run_length(change, size, limit, _CELLS) for limit in limits])
         # Further out, the run length grows by a factor e with each unit of the limit.
         return np.interp(log_runs, [*known, known[-1] + _LOG_RUNS], [*limits, 7 + _LOG_RUNS])
 

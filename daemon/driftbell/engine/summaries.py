@@ -101,7 +101,8 @@ def _limit(alarm: Alarm, note: int, limit: float, wait: float) -> str:
 
 def _noise(alarm: Alarm, usual: float) -> str:
     noise = usual + (alarm.size or 0.0)
-    return f"±{noise:.2g}, usually ±{usual:.2g}" if usual > 1e-9 * noise else f"±{noise:.2g}"
+    now, before = (number(float(f"{each:.2g}")) for each in (noise, usual))
+    return f"±{now}, usually ±{before}" if usual > 1e-9 * noise else f"±{now}"
 
 
 def _change(alarm: Alarm, when: str, note: int, reference: float) -> str:
