@@ -13,6 +13,7 @@ from driftbell.config.root import Config
 from driftbell.engine import serial
 from driftbell.engine.layout import STREAM as LAYOUT
 from driftbell.errors import NewerStateError, StateError
+from driftbell.stats.kalman import MAX_HARMONICS, MAX_REGRESSORS, MAX_STATES
 from tests.engine.feeds import (
     DAY,
     START,
@@ -123,6 +124,21 @@ def test_the_layout_changes_only_with_the_format_version():
         "add a version and a migration in serial.py"
     )
     assert LAYOUT.itemsize <= 40_000
+
+
+def test_the_largest_model_that_the_config_takes_fits_the_filter():
+    """`config` and `stats` may not import each other, and kernels check no bounds."""
+
+    def settings(harmonics, inputs):
+        cycles = [{"period": f"{hours + 1}h", "count": 1} for hours in range(harmonics)]
+        return {"model": {"harmonics": cycles}, "inputs": [f"x{n}" for n in range(inputs)]}
+
+    engine = engine_with(**settings(MAX_HARMONICS, MAX_REGRESSORS))
+    feed(engine, noise(1, 50))
+    assert engine._table.records["model"]["forecaster"]["dlm"]["size"][0] == MAX_STATES
+    for too_large in (settings(MAX_HARMONICS + 1, 0), settings(0, MAX_REGRESSORS + 1)):
+        with pytest.raises(ValueError, match="at most"):
+            config_with(**too_large)
 
 
 def in_alarm():
