@@ -26,6 +26,7 @@ CACHE_LINE = 64  # bytes
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _INNER: list[Callable[..., Any]] = []
+_KNOWN_NUMBAS = [(0, minor) for minor in range(61, 69)]  # those that `compiler` was tested on
 _PACKAGE = Path(__file__).parent
 _FITTING_METHODS = ("regarima", "setar")  # sub-packages of `stats`
 # The engine's kernels allocate nothing, so they need no reference counting.
@@ -47,7 +48,11 @@ def inline_kernel(function: _Function) -> _Function:
 
 def entry_kernel(function: _Function) -> _Function:
     """Compile and cache a function that Python calls."""
-    return _cached(function, cache_folder(), _OPTIONS)
+    if not _knows_numba():
+        return _cached(function, cache_folder(), _OPTIONS)
+    from driftbell.compiler.pipeline import EntryCompiler
+
+    return _cached(function, cache_folder(), _OPTIONS | {"pipeline_class": EntryCompiler})
 
 
 def fitting_kernel(function: _Function) -> _Function:
@@ -59,13 +64,22 @@ def fitting_kernel(function: _Function) -> _Function:
 def _inner(function: _Function, inline: bool) -> _Function:
     import numba
 
-    from driftbell.linking import INNER
-
     _INNER.append(function)
-    compiler = numba.njit(
-        no_cpython_wrapper=True, forceinline=inline, pipeline_class=INNER, **_OPTIONS
-    )
-    return cast(_Function, compiler(function))
+    options = _OPTIONS | {"nopython": True, "no_cpython_wrapper": True, "forceinline": inline}
+    if not _knows_numba():
+        return cast(_Function, numba.jit(**options)(function))
+    from driftbell.compiler.pipeline import InnerCompiler, SharedKernel
+
+    if inline:
+        return cast(_Function, numba.jit(pipeline_class=InnerCompiler, **options)(function))
+    shared = SharedKernel(function, targetoptions=options, pipeline_class=InnerCompiler)
+    return cast(_Function, shared)
+
+
+def _knows_numba() -> bool:
+    import numba
+
+    return numba.version_info.short in _KNOWN_NUMBAS and not numba.config.DISABLE_JIT
 
 
 def _cached(function: _Function, folder: Path | None, options: dict[str, Any]) -> _Function:
@@ -125,7 +139,7 @@ def _sources(method: str) -> list[Path]:
     else:
         paths = {path for part in ("engine", "stats") for path in (_PACKAGE / part).rglob("*.py")}
         paths = paths.difference(*map(_sources, _FITTING_METHODS))
-    return sorted({*paths, Path(__file__), _PACKAGE / "linking.py"})
+    return sorted({*paths, Path(__file__), *(_PACKAGE / "compiler").glob("*.py")})
 
 
 def _cache_roots() -> Iterator[Path]:

@@ -1,18 +1,14 @@
-"""Has Numba optimise a kernel once, in the entry kernel that it ends up in.
+"""Has LLVM optimise a kernel once, in the entry kernel that it ends up in.
 
 Left to itself, Numba optimises each kernel with all that it calls and makes machine code of it,
-and does all that again in each caller. That took two thirds of the first start. Here an inner
-kernel is only translated, and an entry kernel links all that it reaches. This needs Numba's
-internals, so it is used only with the versions that it was tested on.
+and does all that again in each caller. Here an inner kernel is only translated and tidied, and an
+entry kernel links all that it reaches.
 """
 
 from typing import Any
 
-import numba
+from llvmlite import binding  # type: ignore[import-untyped]
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-
-_TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
 
 
 class _NotLoaded:
@@ -28,7 +24,25 @@ class _NotLoaded:
         pass
 
 
-class _Inner(JITCodeLibrary):  # type: ignore[misc]
+class _Library(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        """Only enough to make it small, since it is copied into each entry kernel."""
+        module.data_layout = self._codegen._data_layout
+        passes = binding.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_instruction_combine_pass()
+        passes.run(module, self._codegen._pass_builder())
+
+
+class EntryLibrary(_Library):
+    def _optimize_final_module(self) -> None:
+        """Without Numba's first round, which serves reference counting."""
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class InnerLibrary(_Library):
     @property
     def codegen(self) -> _NotLoaded:
         return _NotLoaded(self._codegen)
@@ -54,23 +68,7 @@ class _Inner(JITCodeLibrary):  # type: ignore[misc]
 def _reach(library: Any, found: dict[Any, None]) -> dict[Any, None]:
     """Adds a library after those that it calls."""
     if library not in found:
-        for called in library._linking_libraries if isinstance(library, _Inner) else ():
+        for called in library._linking_libraries if isinstance(library, InnerLibrary) else ():
             _reach(called, found)
         found[library] = None
     return found
-
-
-class _Arguments(tuple[Any, ...]):
-    def __repr__(self) -> str:
-        """Every pass writes this out for a log, and a stream's record has hundreds of fields."""
-        return "(...)"
-
-
-class _InnerCompiler(Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Inner(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.args = _Arguments(self.state.args)
-        return super().compile_extra(function)
-
-
-INNER = _InnerCompiler if _TESTED else Compiler
