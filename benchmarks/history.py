@@ -104,7 +104,7 @@ def costs(folder: Path) -> None:
 
     spent: dict[bool, list[float]] = {False: [], True: []}
     for turn in range(256):
-        site.engine.tap = site.tap if turn % 2 else None
+        site.engine._runner.tap = site.tap if turn % 2 else None
         batches = [[Reading(name, 20.0 + turn % 3 / 20, NOW + turn)] for name in NAMES[:streams]]
         began = time.process_time()
         for batch in batches:

@@ -26,7 +26,7 @@ CACHE_LINE = 64  # bytes
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _INNER: list[Callable[..., Any]] = []
-_KNOWN_NUMBAS = [(0, minor) for minor in range(61, 69)]  # those that `compiler` was tested on
+_KNOWN_NUMBAS = [(0, 68)]  # those that `compiler` was tested on
 _PACKAGE = Path(__file__).parent
 _FITTING_METHODS = ("regarima", "setar")  # sub-packages of `stats`
 # The engine's kernels allocate nothing, so they need no reference counting.

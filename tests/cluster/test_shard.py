@@ -140,9 +140,9 @@ def test_a_reading_costs_a_small_share_of_its_stream_and_the_store_stays_bounded
         for n in range(streams):
             partition.hear(f"plant/{n}", rng.normal(), START + 60 * minute)
             sizes.append(partition.store.commit())  # after every reading, which is the worst case
-    whole = len(partition.engine.save_stream("plant/0"))
+    whole = STREAM.itemsize
     assert np.mean(sizes) < whole / 20
-    assert sum(map(len, partition.store.values())) < 1.15 * streams * whole
+    assert sum(map(len, partition.store.values())) < 0.5 * streams * whole
     assert partition.shard.journalled <= (streams + 2) * READINGS_FOR_A_SAVE
 
 

@@ -14,9 +14,9 @@ from driftbell.config.root import Config
 from driftbell.config.streams import StreamSettings
 from driftbell.engine.state import codec
 from driftbell.engine.state.layout.stream import STREAM as LAYOUT
-from driftbell.engine.state.migrations.copying import leaves
 from driftbell.errors import NewerStateError, StateError
 from driftbell.stats.filters.kalman import MAX_HARMONICS, MAX_REGRESSORS, MAX_STATES
+from driftbell.stats.native.records import leaves
 from tests.engine.feeds import (
     DAY,
     START,

@@ -6,10 +6,11 @@ memory. So Numba's passes for those are left out.
 
 from typing import Any
 
-from numba.core import typed_passes, types, untyped_passes
+from numba.core import typed_passes, untyped_passes
 from numba.core.compiler import CompilerBase
 from numba.core.compiler_machinery import PassManager
 from numba.core.registry import CPUDispatcher
+from numba.core.types.misc import unliteral
 
 from driftbell.compiler.linking import EntryLibrary, InnerLibrary
 from driftbell.compiler.memos import remembering
@@ -56,4 +57,4 @@ class SharedKernel(CPUDispatcher):  # type: ignore[misc]
     """One translation serves all callers. Numba would make one for each constant argument."""
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
-        return super().get_call_template(list(map(types.unliteral, arguments)), keywords)
+        return super().get_call_template(list(map(unliteral, arguments)), keywords)

@@ -3,6 +3,7 @@
 import math
 import re
 from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple
 
 from driftbell.config.streams import StreamSettings
@@ -47,6 +48,11 @@ def role_of(stream: str, settings: StreamSettings, description: Description | No
         return Role(role.full_turn, role.is_diagnostic and not states, states)
     # An operator who sets limits on a battery has said that it matters, and when it is low.
     return Role(role.full_turn) if settings.limits and role.is_diagnostic else role
+
+
+def give_same_roles(one: StreamSettings, other: StreamSettings) -> bool:
+    read = attrgetter("unit", "kind", "bad_states", "limits")
+    return bool(read(one) == read(other))
 
 
 def _states(words: str) -> frozenset[str]:

@@ -1,37 +1,34 @@
 """The engine: readings and clock ticks in, alarm events out."""
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from driftbell.alarms import Alarm
+from driftbell.compression import decompress
 from driftbell.config.root import Config, Match
-from driftbell.config.streams import StreamSettings
-from driftbell.deflation import deflate, inflate
 from driftbell.devices import Description, DeviceNews
-from driftbell.engine import device_news, events, learned, reconciliation
-from driftbell.engine.checks.contract import ACCEPT, FORGET, RESET, RULE_CHANGED
+from driftbell.engine import (
+    device_news,
+    events,
+    learned,
+    reconciliation,
+    reconfiguration,
+    succession,
+)
+from driftbell.engine.checks.contract import ACCEPT, RESET, RULE_CHANGED
 from driftbell.engine.fitting import jobs, selection
 from driftbell.engine.pipeline import dispatch
 from driftbell.engine.pipeline.encoder import LATEST, Encoder
 from driftbell.engine.query import diagnostics, idle_settings, metrics, portraits, status
 from driftbell.engine.query.tap import Tap
+from driftbell.engine.runner import Runner
 from driftbell.engine.state import codec
 from driftbell.engine.state.drop_reasons import DROP_REASONS
-from driftbell.engine.state.rules import RuleTable, model_fingerprint
-from driftbell.engine.state.snapshots import Changes, Snapshot
-from driftbell.engine.state.table import Stream, StreamTable
-from driftbell.engine.state.workspace import BAD, new_work
-from driftbell.kernels import Array
+from driftbell.engine.state.snapshots import Snapshot
+from driftbell.engine.state.table import StreamTable
 from driftbell.readings import Columns, Reading
-
-_MOST_SWAPS = 10_000  # kept for a caller that may never ask
-
-
-def _order_for(fingerprint: str, settings: StreamSettings) -> int:
-    """What to tell a stream that learned under one model, and now gets these settings."""
-    return RULE_CHANGED if fingerprint == model_fingerprint(settings) else RESET
 
 
 class Engine:
@@ -45,16 +42,9 @@ class Engine:
     def __init__(self, config: Config | None = None) -> None:
         self._table = StreamTable(config or Config())
         self._encoder = Encoder(self._table)
-        self._changes = Changes(self._table)
-        self._work = new_work()
-        self._tally: Array = self._work["tally"][0]
-        for name in ("failed", "unfitted", "fallen_back"):
-            self._tally[name] = -1
-        self._work["stops_for_fits"] = True
-        self._swaps: deque[jobs.Swap] = deque(maxlen=_MOST_SWAPS)
+        self._runner = Runner(self._table)
+        self._changes = self._runner.changes
         self._listened = 0.0  # the listening clock at the last tick, for views
-        self._resets: list[str] = []
-        self.tap: Tap | None = None
 
     @staticmethod
     def warm_up() -> None:
@@ -74,20 +64,22 @@ class Engine:
     ) -> list[Alarm]:
         """Take readings in order of arrival. `rows` are their places in a recording."""
         self._changes.before_change([reading.stream for reading in readings])
-        return self._run(self._encoder.from_readings(readings, rows))
+        return self._runner.run(self._encoder.from_readings(readings, rows))
 
     def process_columns(self, columns: Columns) -> list[Alarm]:
         """Take recorded readings. NaN stands for an empty cell."""
         self._changes.before_change(set(columns.streams))
-        return self._run(self._encoder.from_columns(columns))
+        return self._runner.run(self._encoder.from_columns(columns))
 
     def tick(self, now: float) -> list[Alarm]:
         """Say what time it is, so that silent streams and states held too long are found."""
         return self.tick_streams(self.overdue(now), now)
 
     def tick_streams(self, streams: Iterable[str], now: float) -> list[Alarm]:
-        known, self._listened = self._table.by_name, now - self._downtime
-        return [a for name in streams for a in self._instruct(known[name], dispatch.TICK, now)]
+        known, self._listened = self._table.by_name, now - self._runner.downtime
+        return [
+            a for name in streams for a in self._runner.instruct(known[name], dispatch.TICK, now)
+        ]
 
     def describe(self, descriptions: Mapping[str, Description], now: float = 0.0) -> list[Alarm]:
         return self.hear(DeviceNews("", dict(descriptions)), now)
@@ -100,17 +92,17 @@ class Engine:
             if stream := self._encoder.find(name, 0):
                 stream.description = description
                 self._table.assign(stream, Match(None, stream.settings, stream.labels))
-                alarms += self._instruct(stream, RULE_CHANGED, now, row)
+                alarms += self._runner.instruct(stream, RULE_CHANGED, now, row)
         for stream in device_news.comings_and_goings(self._table, news):
             order = dispatch.ONLINE if news.is_online else dispatch.OFFLINE
-            alarms += self._instruct(stream, order, now, row)
+            alarms += self._runner.instruct(stream, order, now, row)
             stream.offline_by = news.origin
         self._changes.drop_unknown()
         return alarms
 
     def add_downtime(self, seconds: float) -> None:
         """Say that we have not been listening for so long. That time is nobody's silence."""
-        self._work["downtime"] += max(seconds, 0.0)
+        self._runner.downtime += max(seconds, 0.0)
 
     def add_downtime_of(self, streams: Iterable[str], seconds: float) -> None:
         """For some streams alone, so their marks on the listening clock move instead."""
@@ -125,24 +117,18 @@ class Engine:
 
     def forget(self, stream: str, now: float) -> list[Alarm]:
         """Drop a stream, and resolve its open alarms."""
-        if (known := self._table.by_name.get(stream)) is None:
-            return []
-        alarms = self._instruct(known, FORGET, now)
-        if self.tap:
-            self.tap.before_removal(known)
-        self._table.remove(known)
-        self._changes.removed.add(stream)
-        return alarms
+        known = self._table.by_name.get(stream)
+        return self._runner.forget(known, now) if known else []
 
     def relearn(self, stream: str, now: float) -> list[Alarm]:
         """Learn a stream's values afresh, and resolve its alarms about them."""
         known = self._table.by_name.get(stream)
-        return self._instruct(known, RESET, now) if known else []
+        return self._runner.instruct(known, RESET, now) if known else []
 
     def accept(self, stream: str, now: float) -> list[Alarm]:
         """Take what a stream does now for normal, and resolve its alarms about that."""
         known = self._table.by_name.get(stream)
-        return self._instruct(known, ACCEPT, now) if known else []
+        return self._runner.instruct(known, ACCEPT, now) if known else []
 
     def reconcile(self, published: Sequence[Alarm], now: float) -> list[Alarm]:
         """Given the latest event of every alarm published as open, say what was left unsaid."""
@@ -153,26 +139,7 @@ class Engine:
 
     def reconfigure(self, config: Config, now: float) -> list[Alarm]:
         """Apply a new config. Streams keep what they learned unless their model has changed."""
-        table = self._table
-        matches = {name: config.match_stream(name) for name in sorted(table.by_name)}
-        alarms = [a for name, match in matches.items() if not match for a in self.forget(name, now)]
-        table.config, table.rules = config, RuleTable()
-        # Many streams share their settings, so each change is judged once. The old settings are
-        # kept with the verdict, so that their id stays theirs.
-        changes: dict[tuple[int, int], tuple[StreamSettings, bool, int]] = {}
-        for name, match in matches.items():
-            if match is None:
-                continue
-            stream = table.by_name[name]
-            old, new = stream.settings, match.settings
-            if (change := (id(old), id(new))) not in changes:
-                changes[change] = old, old == new, _order_for(model_fingerprint(old), new)
-            _, is_equal, order = changes[change]
-            if is_equal and stream.labels == match.labels:
-                table.assign(stream, match)
-            else:
-                alarms += self._apply(stream, match, order, now)
-        return alarms
+        return reconfiguration.reconfigure(self._runner, config, now)
 
     # Learning from history. One engine reads it, and the daemon's takes over its streams.
 
@@ -204,29 +171,16 @@ class Engine:
 
     def take_learned(self, blobs: Iterable[bytes], now: float) -> None:
         """It gives no events, and doing it again changes nothing."""
-        table, scratch = self._table, Engine(self._table.config)
-        scratch.leave_fits_to_caller()
-        for blob in blobs:
-            if learned.is_wanted(table, codec.unpack_stream(blob)):
-                scratch.restore_stream(blob)
-        successions = [learned.Succession(scratch._table, table, name) for name in scratch.names()]
-        newer = (reading for each in successions for reading in each.newer)
-        scratch.process(sorted(newer, key=lambda reading: reading.time or 0.0))
-        for succession in successions:
-            succession.complete(now, self._downtime)
-        for stream in scratch._table.by_position:
-            if stream.name in self or len(table) < table.config.capacity.streams:
-                loaded = self._load(codec.unpack_stream(scratch.save_stream(stream.name)))
-                table.assign(loaded, Match(None, stream.settings, stream.labels))
+        succession.take_over(self._runner, map(codec.unpack_stream, blobs), now)
 
     def unheard(self, now: float) -> list[str]:
         """The learned streams whose first live reading is long overdue."""
-        return learned.unheard(self._table, now - self._downtime)
+        return learned.unheard(self._table, now - self._runner.downtime)
 
     # Fitted models. `process` fits them in line, unless the caller takes that over.
 
     def leave_fits_to_caller(self) -> None:
-        self._work["stops_for_fits"] = False
+        self._runner.work["stops_for_fits"] = False
 
     def streams_to_fit(self) -> list[str]:
         """Those that are due, the longest unfitted first."""
@@ -240,21 +194,25 @@ class Engine:
         return jobs.job_for(self._table, known) if known else None
 
     def adopt(self, result: selection.FitResult) -> None:
-        if known := self._table.by_name.get(result.stream):
-            self._changes.before_change({known.name})
-            if swap := jobs.adopt(self._table, known, result):
-                self._swaps.append(swap)
+        self._runner.adopt(result)
 
     def pop_swaps(self) -> list[jobs.Swap]:
         """The changes of model since the last call."""
-        swaps = list(self._swaps)
-        self._swaps.clear()
+        swaps = list(self._runner.swaps)
+        self._runner.swaps.clear()
         return swaps
 
     def open_tap(self, marks: dict[str, int]) -> Tap:
         """From now on, copy readings for the history."""
-        self.tap = Tap(self._table, marks)
-        return self.tap
+        self._runner.tap = Tap(self._table, marks)
+        return self._runner.tap
+
+    def close_tap(self) -> None:
+        self._runner.tap = None
+
+    @property
+    def tap(self) -> Tap | None:
+        return self._runner.tap
 
     # Views, which change nothing
 
@@ -295,26 +253,26 @@ class Engine:
 
     @property
     def readings_total(self) -> int:
-        return int(self._tally["taken"])
+        return int(self._runner.tally["taken"])
 
     @property
     def dropped(self) -> Counter[str]:
-        counts = dict(zip(DROP_REASONS, self._tally["dropped"].tolist(), strict=True))
+        counts = dict(zip(DROP_REASONS, self._runner.tally["dropped"].tolist(), strict=True))
         return self._encoder.refused + Counter(counts)
 
     def pop_resets(self) -> list[str]:
         """The streams that have started again after a numerical failure, since the last call."""
-        resets, self._resets = self._resets, []
+        resets, self._runner.resets = self._runner.resets, []
         return resets
 
     def overdue(self, now: float) -> list[str]:
         """The streams that a tick would raise an alarm for."""
         positions = np.empty(len(self._table), np.int64)
-        count = dispatch.find_overdue(self._table.used, now - self._downtime, positions)
+        count = dispatch.find_overdue(self._table.used, now - self._runner.downtime, positions)
         return sorted(self._table.by_position[position].name for position in positions[:count])
 
     def idle_streams(self, now: float) -> list[str]:
-        idle = now - self._downtime - self._table.used["silence"]["last_seen"]
+        idle = now - self._runner.downtime - self._table.used["silence"]["last_seen"]
         positions = np.flatnonzero(idle > self._table.config.capacity.retire_after)
         return sorted(self._table.by_position[position].name for position in positions)
 
@@ -354,7 +312,7 @@ class Engine:
             raise ValueError(f"{time} is no time after the last reading of {stream!r}")
         rules = self._table.rules
         expected, deviation = dispatch.look_ahead(
-            copy, rules.records, rules.numbers, float(time), self._work
+            copy, rules.records, rules.numbers, float(time), self._runner.work
         )
         expected -= float(status.turns_made(copy, rules.records)[0])
         band = status.BAND * deviation
@@ -364,17 +322,17 @@ class Engine:
 
     def save(self) -> bytes:
         """All that the engine has learned. Later versions of driftbell can restore it."""
-        streams = [deflate(self.save_stream(name)) for name in sorted(self._table.by_name)]
+        streams = list(map(self.save_stream, sorted(self._table.by_name)))
         return codec.pack(codec.SavedEngine(self._save_clock(), streams))
 
     def save_stream(self, stream: str) -> bytes:
-        return self._table.save(stream)
+        return codec.pack(self._table.copy(stream))
 
     def restore(self, state: bytes) -> list[Alarm]:
         """Take over saved streams. The events resolve alarms that this config no longer watches."""
         saved = codec.unpack(state, codec.SavedEngine)
         self.restore_clock(saved.clock)
-        return [alarm for blob in saved.streams for alarm in self.restore_stream(inflate(blob))]
+        return [alarm for blob in saved.streams for alarm in self.restore_stream(decompress(blob))]
 
     def snapshot(self, everything: bool = False) -> Snapshot:
         """The streams changed since the last snapshot, as they are now."""
@@ -383,102 +341,10 @@ class Engine:
         return self._changes.snapshot(self._save_clock())
 
     def restore_clock(self, blob: bytes) -> None:
-        self._work["downtime"] = codec.unpack(blob, codec.SavedClock).downtime
+        self._runner.downtime = codec.unpack(blob, codec.SavedClock).downtime
 
     def restore_stream(self, blob: bytes) -> list[Alarm]:
-        saved, table = codec.unpack_stream(blob), self._table
-        stream = self._load(saved)
-        now = float(table.records["silence"]["last_seen_at"][stream.position])
-        if (match := table.config.match_stream(saved.name)) is None:
-            return self.forget(saved.name, now)
-        order = _order_for(saved.model, match.settings)
-        alarms = self._apply(stream, match, order, now)
-        if not alarms and order == RULE_CHANGED:
-            self._changes.changed.discard(saved.name)
-        return alarms
-
-    # Inner workings
-
-    @property
-    def _downtime(self) -> float:
-        return float(self._work["downtime"][0])
+        return reconfiguration.restore(self._runner, codec.unpack_stream(blob))
 
     def _save_clock(self) -> bytes:
-        return codec.pack(codec.SavedClock(self._downtime))
-
-    def _load(self, saved: codec.SavedStream) -> Stream:
-        self._changes.before_change({saved.name})
-        tap = None if self.tap is None or self.tap.is_ahead(saved.name) else self.tap
-        if tap and saved.name in self:
-            tap.drain(self._table.by_name[saved.name])
-        stream = self._table.load(saved)
-        if tap:  # Whoever brings a stream brings its history too.
-            tap.skip(stream)
-        return stream
-
-    def _apply(self, stream: Stream, match: Match, order: int, now: float) -> list[Alarm]:
-        self._changes.before_change({stream.name})
-        self._table.assign(stream, match)
-        return self._instruct(stream, order, now)
-
-    def _run(self, lines: Array) -> list[Alarm]:
-        if self.tap is None:
-            return self._run_portion(lines)
-        return [alarm for part in self.tap.portions(lines) for alarm in self._run_portion(part)]
-
-    def _run_portion(self, lines: Array) -> list[Alarm]:
-        records, rules = self._table.records, self._table.rules
-        alarms: list[Alarm] = []
-        done = 0
-        while done < len(lines):
-            done, has_news = dispatch.process_batch(
-                records, rules.records, rules.numbers, lines, done, self._work
-            )
-            if has_news:
-                alarms += self._collect()
-                self._see_to_named_streams()
-        self._changes.drop_unknown()
-        return alarms
-
-    def _see_to_named_streams(self) -> None:
-        tally = self._tally
-        if tally["failed"] >= 0:
-            self._resets.append(self._table.by_position[tally["failed"]].name)
-            tally["failed"] = -1
-        if (position := tally["fallen_back"]) >= 0:
-            tally["fallen_back"] = -1
-            self._swaps.append(jobs.Swap(self._table.by_position[position].name, "dlm", None))
-        if (position := tally["unfitted"]) >= 0:
-            tally["unfitted"] = -1
-            self.adopt(selection.fit(jobs.job_for(self._table, self._table.by_position[position])))
-
-    def _instruct(self, stream: Stream, order: int, now: float, row: int = -1) -> list[Alarm]:
-        self._changes.before_change({stream.name})
-        if self.tap and order == RESET:
-            self.tap.drain(stream)
-        records, rules = self._table.records, self._table.rules
-        dispatch.instruct(
-            records,
-            rules.records,
-            rules.numbers,
-            stream.position,
-            order,
-            float(now),
-            row,
-            BAD * self._table.is_in_bad_state(stream),
-            self._work,
-        )
-        alarms = self._collect()
-        if order == RESET:  # Only now, since the summaries above may need its words.
-            stream.is_numeric, stream.is_plain, stream.words = False, False, {}
-        return alarms
-
-    def _collect(self) -> list[Alarm]:
-        count = self._tally["events"]
-        if not count:
-            return []
-        self._tally["events"] = 0
-        return [
-            events.to_alarm(event, self._table.by_position[event["position"]])
-            for event in self._work["events"][0, :count]
-        ]
+        return codec.pack(codec.SavedClock(self._runner.downtime))

@@ -42,7 +42,7 @@ class DaemonCopy:
             cause = getattr(error, "strerror", None) or error
             raise DriftbellError(f"cannot read the store in {state_dir}: {cause}") from None
         self.engine: Engine = state.engine
-        self.engine.tap = None
+        self.engine.close_tap()
         self.config = config or config_from(state.settings)
         if not is_in_use(state_dir) and engine_settings(self.config) != state.settings:
             self.engine.reconfigure(self.config, time.time())  # as its next start will

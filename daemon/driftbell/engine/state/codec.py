@@ -1,12 +1,13 @@
 """State as versioned bytes.
 
-A blob is a tag, a version, a CRC-32 and a MessagePack body. A stream's body holds its record as it
-lies in memory, little-endian. So any change to `STREAM` needs a new `VERSION`, and a step in
+A blob is a tag, a version, a CRC-32 and a MessagePack body. A stream's body holds the bytes of its
+record, little-endian and packed. So any change to `STREAM` needs a new `VERSION`, and a step in
 `migrations` from the layout before it. A test holds the layout to its version.
 """
 
 import struct
 import zlib
+from functools import cache
 from typing import TypeVar
 
 import msgspec
@@ -14,11 +15,13 @@ import msgspec
 from driftbell.devices import Description
 from driftbell.engine.state.layout.stream import STREAM
 from driftbell.engine.state.migrations import STEPS
+from driftbell.engine.state.packing import Packer
 from driftbell.errors import NewerStateError, StateError
 
 VERSION = 2
 _TAG = b"DBEL"
 _HEADER = struct.Struct("<4sHI")
+_LAYOUTS = {version: layout for version, (layout, _) in STEPS.items()} | {VERSION: STREAM}
 
 
 class Past(msgspec.Struct, frozen=True):
@@ -40,6 +43,7 @@ class SavedStream(msgspec.Struct, tag="stream"):
     description: Description | None = None
     offline_by: str = ""
     past: Past | None = None
+    is_packed: bool = False  # only within a blob
 
 
 class SavedClock(msgspec.Struct, tag="clock"):
@@ -55,6 +59,9 @@ _Saved = TypeVar("_Saved", SavedStream, SavedClock, SavedEngine)
 
 
 def pack(saved: SavedStream | SavedClock | SavedEngine) -> bytes:
+    if isinstance(saved, SavedStream):
+        record = _packer(VERSION).pack(saved.record)
+        saved = msgspec.structs.replace(saved, record=record, is_packed=True)
     body = msgspec.msgpack.encode(saved)
     return _HEADER.pack(_TAG, VERSION, zlib.crc32(body)) + body
 
@@ -81,9 +88,15 @@ def unpack(blob: bytes, expected: type[_Saved]) -> _Saved:
 def unpack_stream(blob: bytes) -> SavedStream:
     saved = unpack(blob, SavedStream)
     _, version, _ = _HEADER.unpack_from(blob)
-    size = STEPS[version][0] if version < VERSION else STREAM.itemsize
-    if len(saved.record) != size:
+    if saved.is_packed:
+        saved.record, saved.is_packed = _packer(version).unpack(saved.record), False
+    if len(saved.record) != _LAYOUTS[version].itemsize:
         raise StateError(f"the saved state of {saved.name!r} is damaged: its size is wrong")
     for older in range(version, VERSION):
         saved.record = STEPS[older][1](saved.record)
     return saved
+
+
+@cache
+def _packer(version: int) -> Packer:
+    return Packer(_LAYOUTS[version])

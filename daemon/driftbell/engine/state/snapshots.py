@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from driftbell.engine.state import codec
 from driftbell.engine.state.table import StreamTable
 
 
@@ -14,16 +15,15 @@ class Snapshot:
         self._changes = changes
         self._names = frozenset(names)
         self._waiting = names
-        self._copies: list[tuple[str, bytes]] = []
+        self._copies: list[codec.SavedStream] = []
 
     def take(self, count: int) -> list[tuple[str, bytes]]:
         """Up to `count` more streams, or none when all have been taken."""
         while self._waiting and len(self._copies) < count:
-            name = self._waiting.pop()
-            self._copies.append((name, self._changes.table.save(name)))
+            self._copies.append(self._changes.table.copy(self._waiting.pop()))
         taken = self._copies[-count:]
         del self._copies[-count:]
-        return taken
+        return [(saved.name, codec.pack(saved)) for saved in taken]
 
     def abandon(self) -> None:
         """Leave all that this snapshot held to the next one."""
@@ -36,7 +36,7 @@ class Snapshot:
         if not self._waiting:
             return
         for name in self._waiting.intersection(names):
-            self._copies.append((name, self._changes.table.save(name)))
+            self._copies.append(self._changes.table.copy(name))
             self._waiting.remove(name)
 
 

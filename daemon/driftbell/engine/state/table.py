@@ -72,6 +72,10 @@ class StreamTable:
         return found
 
     def add(self, name: str, match: Match) -> Stream:
+        self.assign(stream := self._place(name, match), match)
+        return stream
+
+    def _place(self, name: str, match: Match) -> Stream:
         if len(self) == len(self.records):
             # In place, the allocator remaps the pages where a new array would copy them all.
             self.records.resize(len(self) + _GROWTH, refcheck=False)
@@ -80,14 +84,14 @@ class StreamTable:
         self.by_position.append(stream)
         bisect.insort(self._sorted, name)
         self.records["watched_value"][stream.position] = np.nan
-        self.assign(stream, match)
         return stream
 
-    def assign(self, stream: Stream, match: Match) -> None:
+    def assign(self, stream: Stream, match: Match, *, keeps_role: bool = False) -> None:
         stream.settings, stream.labels = match.settings, match.labels
         stream.is_numeric = stream.is_numeric and match.settings.kind != "category"
         stream.is_plain = False
-        stream.role = role_of(stream.name, match.settings, stream.description)
+        if not keeps_role:
+            stream.role = role_of(stream.name, match.settings, stream.description)
         stream.title = title_of(stream.name, match.settings, match.labels, stream.description)
         self.records["rule"][stream.position] = self.rules.position(match.settings, stream.role)
 
@@ -99,9 +103,9 @@ class StreamTable:
         ].item()
         return bool(is_known) and stream.is_bad(stream.word(int(value)) if is_word else value)
 
-    def save(self, name: str) -> bytes:
+    def copy(self, name: str) -> codec.SavedStream:
         stream = self.by_name[name]
-        saved = codec.SavedStream(
+        return codec.SavedStream(
             name=name,
             model=model_fingerprint(stream.settings),
             labels=stream.labels,
@@ -112,18 +116,15 @@ class StreamTable:
             offline_by=stream.offline_by,
             past=stream.past,
         )
-        return codec.pack(saved)
 
-    def load(self, saved: codec.SavedStream) -> Stream:
-        """Put a saved stream in place, under the defaults until it is assigned its rule."""
-        match = Match(None, self.config.defaults, saved.labels)
-        stream = self.by_name.get(saved.name) or self.add(saved.name, match)
+    def load(self, saved: codec.SavedStream, match: Match) -> Stream:
+        """Put a saved stream in place, over any of its name."""
+        stream = self.by_name.get(saved.name) or self._place(saved.name, match)
         self._bytes_of(stream.position)[:] = np.frombuffer(saved.record, np.uint8)
         stream.description, stream.offline_by = saved.description, saved.offline_by
-        stream.past = saved.past
-        self.assign(stream, match)
-        stream.is_numeric = saved.is_numeric
+        stream.past, stream.is_numeric = saved.past, saved.is_numeric
         stream.words = {word: index for index, word in enumerate(saved.words)}
+        self.assign(stream, match)
         return stream
 
     def _bytes_of(self, position: int) -> np.ndarray[tuple[int], np.dtype[np.uint8]]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from driftbell.deflation import deflate, inflate
+from driftbell.compression import compress_if_smaller, decompress
 from driftbell.errors import NewerStateError, StateError
 
 FORMAT = 2
@@ -108,13 +108,13 @@ def lay_out_log(path: Path) -> None:
         os.fsync(log.fileno())
 
 
-def seal(data: bytes) -> bytes:
+def seal(data: bytes, *, is_compressed: bool = False) -> bytes:
     """Compressed data behind its checksum. SQLite would not notice a flipped bit inside a value."""
-    data = deflate(data)
+    data = data if is_compressed else compress_if_smaller(data)
     return zlib.crc32(data).to_bytes(4) + data
 
 
 def unseal(sealed: object, what: str) -> bytes:
     if not isinstance(sealed, bytes) or zlib.crc32(data := sealed[4:]).to_bytes(4) != sealed[:4]:
         raise StateError(f"{what} fails its checksum")
-    return inflate(data)
+    return decompress(data)

@@ -4,6 +4,7 @@ import contextlib
 import sqlite3
 import zlib
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import msgspec
@@ -50,7 +51,8 @@ class SnapshotFile:
 
     def write(self, streams: list[tuple[str, bytes]]) -> None:
         """One statement for all: after each, the thread would queue for the interpreter's lock."""
-        rows = [column for stream, state in streams for column in (stream, seal(state))]
+        sealed = ((stream, seal(state, is_compressed=True)) for stream, state in streams)
+        rows = list(chain.from_iterable(sealed))
         self._database.execute(
             f"INSERT INTO streams VALUES {', '.join(['(?, ?)'] * (len(rows) // 2))} "
             "ON CONFLICT (stream) DO UPDATE SET state = excluded.state",
@@ -58,7 +60,7 @@ class SnapshotFile:
         )
 
     def finish(self, head: Head) -> None:
-        sealed = seal(zlib.compress(msgspec.msgpack.encode(head), 1))
+        sealed = seal(zlib.compress(msgspec.msgpack.encode(head), 1), is_compressed=True)
         self._database.execute("INSERT OR REPLACE INTO head (rowid, head) VALUES (1, ?)", (sealed,))
         self._database.execute(f"PRAGMA user_version = {FORMAT}")  # commits an upgrade
         self._database.commit()

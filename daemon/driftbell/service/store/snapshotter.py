@@ -13,7 +13,7 @@ from driftbell.service.store.database import raise_if_damaged
 from driftbell.service.store.ledger import Ledger
 from driftbell.service.store.snapshots import SnapshotFile, head_of
 
-_STREAMS_PER_TURN = 50
+_STREAMS_PER_TURN = 25
 _TRIM_STEPS = 32
 _TRIM_AT_LEAST = 100
 _RETRY_SECONDS = 10.0

@@ -6,5 +6,5 @@ and add a step.
 
 from driftbell.engine.state.migrations import from_layout1
 
-# By the format that each starts from: the size of its record, and the step to the next.
-STEPS = {1: (from_layout1.OLD.itemsize, from_layout1.upgrade)}
+# By the format that each starts from: its layout, and the step to the next.
+STEPS = {1: (from_layout1.OLD, from_layout1.upgrade)}

@@ -1,24 +1,13 @@
 """Copies a record into another layout, field by field."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from driftbell.kernels import Array
-
-
-def leaves(kind: np.dtype[Any], path: str = "", start: int = 0) -> Iterator[tuple[str, int, Any]]:
-    """The dotted path, offset and type of each number or array of numbers."""
-    if kind.base.fields is None:
-        yield path[1:], start, kind
-    elif kind.shape:
-        for n in range(kind.shape[0]):
-            yield from leaves(kind.base, f"{path}.{n}", start + n * kind.base.itemsize)
-    else:
-        for name, (part, offset, *_) in kind.base.fields.items():
-            yield from leaves(part, f"{path}.{name}", start + offset)
+from driftbell.stats.native.records import leaves
 
 
 class Copier:

@@ -58,7 +58,7 @@ class Archive:
         self._is_behind = False  # the journal's alarms and incidents, since the file began anew
         self._open()
         if not self.is_on_disk:
-            ledger.engine.tap = None
+            ledger.engine.close_tap()
         ledger.alarms.listeners.append(self.note)
         ledger.incidents.index.listeners.append(self.note)
         try:
