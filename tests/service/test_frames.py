@@ -22,7 +22,7 @@ def test_messages_come_out_whole_wherever_the_bytes_are_cut(sent, size, version_
     data = PINGRESP.join(publish_packet(*message, properties=properties) for message in sent)
     framer = Framer(has_properties=version_5, payload_limit=200)
     found = [m for at in range(0, len(data), size) for m in framer.feed(data[at : at + size])]
-    assert [message[:3] for message in found] == [
+    assert [(each.topic, each.payload, each.packet_id) for each in found] == [
         (topic, payload if len(payload) <= 200 else None, number) for topic, payload, number in sent
     ]
     assert framer.control == PINGRESP * max(len(sent) - 1, 0)

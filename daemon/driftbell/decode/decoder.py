@@ -7,14 +7,10 @@ from driftbell.config.root import Config
 from driftbell.config.routing import Route
 from driftbell.decode.conventions.topics import Traits, topic_clutter, topic_traits
 from driftbell.decode.fields.collector import Collector
-from driftbell.decode.fields.field_plan import (
-    LONGEST_NAME,
-    Dialect,
-    PlanCount,
-    Source,
-    asks,
-    clutter_skip,
-)
+from driftbell.decode.fields.dialect import Dialect
+from driftbell.decode.fields.field_plan import PlanCount, Source
+from driftbell.decode.fields.objections import asks, clutter_skip
+from driftbell.decode.fields.paths import LONGEST_NAME
 from driftbell.decode.formats.detect import read_payload
 from driftbell.decode.formats.sparkplug import wire
 from driftbell.decode.formats.sparkplug.births import remember_birth, silenced_by
@@ -99,6 +95,8 @@ class Decoder:
             skipped.append(_EMPTY)
         if len(rules) > 1 or not collector.rule_bits:
             rules = tuple(rule for bit, rule in enumerate(rules) if collector.rule_bits >> bit & 1)
+        if collector.units:
+            collector.descriptions = collector.units | (collector.descriptions or {})
         rejected = collector.time_rejected
         return Decoded(
             readings,

@@ -20,7 +20,7 @@ from driftbell.engine import (
 from driftbell.engine.checks.contract import ACCEPT, RESET, RULE_CHANGED
 from driftbell.engine.fitting import jobs, selection
 from driftbell.engine.pipeline import dispatch
-from driftbell.engine.pipeline.encoder import LATEST, Encoder
+from driftbell.engine.pipeline.encoder import LATEST
 from driftbell.engine.query import diagnostics, idle_settings, metrics, portraits, status
 from driftbell.engine.query.tap import Tap
 from driftbell.engine.runner import Runner
@@ -41,9 +41,8 @@ class Engine:
 
     def __init__(self, config: Config | None = None) -> None:
         self._table = StreamTable(config or Config())
-        self._encoder = Encoder(self._table)
         self._runner = Runner(self._table)
-        self._changes = self._runner.changes
+        self._changes, self._encoder = self._runner.changes, self._runner.encoder
         self._listened = 0.0  # the listening clock at the last tick, for views
 
     @staticmethod
@@ -63,12 +62,10 @@ class Engine:
         self, readings: Sequence[Reading], rows: Sequence[int] | None = None
     ) -> list[Alarm]:
         """Take readings in order of arrival. `rows` are their places in a recording."""
-        self._changes.before_change([reading.stream for reading in readings])
         return self._runner.run(self._encoder.from_readings(readings, rows))
 
     def process_columns(self, columns: Columns) -> list[Alarm]:
         """Take recorded readings. NaN stands for an empty cell."""
-        self._changes.before_change(set(columns.streams))
         return self._runner.run(self._encoder.from_columns(columns))
 
     def tick(self, now: float) -> list[Alarm]:
@@ -88,7 +85,6 @@ class Engine:
         """Take what a message says of devices, before its readings."""
         alarms = []
         for name, description in device_news.descriptions(self._table, news).items():
-            self._changes.before_change({name})
             if stream := self._encoder.find(name, 0):
                 stream.description = description
                 self._table.assign(stream, Match(None, stream.settings, stream.labels))

@@ -11,6 +11,7 @@ from driftbell.engine import events
 from driftbell.engine.checks.contract import FORGET, RESET
 from driftbell.engine.fitting import jobs, selection
 from driftbell.engine.pipeline import dispatch
+from driftbell.engine.pipeline.encoder import Encoder
 from driftbell.engine.query.tap import Tap
 from driftbell.engine.state.codec import SavedStream
 from driftbell.engine.state.snapshots import Changes
@@ -25,6 +26,7 @@ class Runner:
     def __init__(self, table: StreamTable) -> None:
         self.table = table
         self.changes = Changes(table)
+        self.encoder = Encoder(self.changes)
         self.tap: Tap | None = None
         self.swaps: deque[jobs.Swap] = deque(maxlen=_MOST_SWAPS)
         self.resets: list[str] = []
@@ -43,7 +45,7 @@ class Runner:
         self.work["downtime"] = seconds
 
     def run(self, lines: Array) -> list[Alarm]:
-        """The caller has told `changes` of the lines' streams."""
+        self.changes.drop_unknown()
         if self.tap is None:
             return self._run_portion(lines)
         return [alarm for part in self.tap.portions(lines) for alarm in self._run_portion(part)]
@@ -66,7 +68,8 @@ class Runner:
         )
         alarms = self._collect()
         if order == RESET:  # Only now, since the summaries above may need its words.
-            stream.is_numeric, stream.is_plain, stream.words = False, False, {}
+            stream.is_numeric, stream.words = False, {}
+            self.table.plain.pop(stream.name, None)
         return alarms
 
     def load(self, saved: SavedStream, match: Match) -> Stream:
@@ -104,7 +107,6 @@ class Runner:
             if has_news:
                 alarms += self._collect()
                 self._see_to_named_streams()
-        self.changes.drop_unknown()
         return alarms
 
     def _see_to_named_streams(self) -> None:

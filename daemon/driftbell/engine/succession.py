@@ -12,7 +12,6 @@ import numpy as np
 from driftbell.config.root import Match
 from driftbell.engine import events, reconfiguration
 from driftbell.engine.learned import is_wanted, newer_readings
-from driftbell.engine.pipeline.encoder import Encoder
 from driftbell.engine.runner import Runner
 from driftbell.engine.state.channels import CUSCORES, MEAN_ERROR
 from driftbell.engine.state.codec import SavedStream
@@ -36,7 +35,7 @@ def take_over(live: Runner, learned: Iterable[SavedStream], now: float) -> None:
     successions = [_Succession(scratch.table, table, name) for name in scratch.table.by_name]
     newer = [reading for each in successions for reading in each.newer]
     newer.sort(key=lambda reading: reading.time or 0.0)
-    scratch.run(Encoder(scratch.table).from_readings(newer, None))
+    scratch.run(scratch.encoder.from_readings(newer, None))
     for succession in successions:
         succession.complete(now, live.downtime)
     for stream in scratch.table.by_position:

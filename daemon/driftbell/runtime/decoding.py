@@ -5,11 +5,11 @@ from collections import Counter
 from driftbell.config.root import Config
 from driftbell.decode.decoder import Decoder
 from driftbell.decode.memory import Memory
-from driftbell.decode.results import ROUTINE, Decoded, Reason, Renaming, Skip, skip
+from driftbell.decode.results import Decoded, Reason, Renaming, Skip, skip
 from driftbell.engine.engine import Engine
 from driftbell.engine.state.drop_reasons import DROP_REASONS
 from driftbell.runtime.logs import Log, Throttle
-from driftbell.runtime.skips import SkipList
+from driftbell.runtime.skips import LONGEST_TEXT, Skips
 
 REDELIVERED = "redelivered"
 INTERNAL_ERROR = "internal_error"
@@ -21,7 +21,7 @@ _ALL_REASONS = (
     INTERNAL_ERROR,
 )
 _TOO_LARGE = skip("", Reason.TOO_LARGE, "the payload is larger than capacity.payload_bytes")
-_LONGEST_LOGGED_NAME = 300
+_OWN_TOPIC = Reason.OWN_TOPIC.value
 _ROUTINE_DROPS = ("duplicate", "echo", "retained", "no_rule")
 _DROP_CAUSES = {
     "late": "their timestamps are older than readings already taken",
@@ -38,7 +38,7 @@ class CountingDecoder:
         self.messages = 0
         self.times_rejected = 0
         self.stream_resets = 0
-        self.examples: dict[str, str] = {}  # the first topic skipped for each reason
+        self.skips = Skips(log)
         self._readings = 0
         self._dropped: Counter[str] = Counter()
         self._unreported: Counter[str] = Counter()
@@ -56,11 +56,11 @@ class CountingDecoder:
     def dropped(self) -> dict[str, int]:
         """By reason, with every reason there is."""
         self._count_engines()
-        return dict.fromkeys(_ALL_REASONS, 0) | self._dropped
+        return dict.fromkeys(_ALL_REASONS, 0) | (self._dropped + Counter(self.skips.counts))
 
     def reconfigure(self, config: Config) -> None:
         self.rules_matched: set[int] = set()
-        self.skips = SkipList()
+        self.skips.clear_sample()
         self._idle_settings: set[str] = set()  # those already reported
         self._decoder = Decoder(config)
 
@@ -79,7 +79,7 @@ class CountingDecoder:
         """The payload is None if it was too large to keep."""
         self.messages += 1
         if payload is None:
-            self._note_skip(topic, _TOO_LARGE)
+            self.skips.add(topic, [_TOO_LARGE])
             return Decoded([], [])
         self._decoder.memory = memory
         try:
@@ -88,8 +88,13 @@ class CountingDecoder:
             self.note_internal_error(1)
             return Decoded([], [])
         self.rules_matched.update(decoded.rules)
-        if decoded.skipped or decoded.time_rejected:
-            self._note_leftovers(topic, decoded)
+        if skipped := decoded.skipped:
+            if skipped[0].reason == _OWN_TOPIC:
+                self.messages -= 1  # The echo of our own status would hide that no sensor is heard.
+            else:
+                self.skips.add(topic, skipped)
+        if decoded.time_rejected:
+            self._note_rejected_time(topic, decoded.time_rejected)
         if decoded.renaming:
             self._log_renaming(topic, decoded.renaming)
         return decoded
@@ -97,7 +102,7 @@ class CountingDecoder:
     def refuse(self, topic: str, why: Skip) -> None:
         """Count a message that cannot even be given to the decoder."""
         self.messages += 1
-        self._note_skip(topic, why)
+        self.skips.add(topic, [why])
 
     def count_dropped(self, reason: str, count: int) -> None:
         self._dropped[reason] += count
@@ -138,37 +143,15 @@ class CountingDecoder:
         for notice in renaming.notices:
             self._log.info(
                 "learned about a topic's devices",
-                topic=topic[:_LONGEST_LOGGED_NAME],
-                finding=notice[: 2 * _LONGEST_LOGGED_NAME],
+                topic=topic[:LONGEST_TEXT],
+                finding=notice[: 2 * LONGEST_TEXT],
             )
 
-    def _note_leftovers(self, topic: str, decoded: Decoded) -> None:
-        for skipped in decoded.skipped:
-            self._note_skip(topic, skipped)
-        if decoded.time_rejected:
-            self.times_rejected += 1
-            if self._complaints.allows("device time"):
-                self._log.info(
-                    "using the arrival time in place of the device's",
-                    topic=topic[:_LONGEST_LOGGED_NAME],
-                    cause=decoded.time_rejected,
-                )
-
-    def _note_skip(self, topic: str, skipped: Skip) -> None:
-        reason = skipped.reason
-        if reason == Reason.OWN_TOPIC:
-            self.messages -= 1  # the echo of our own status would hide that no sensor is heard
-            return
-        self._dropped[reason] += 1
-        self.skips.add(topic, skipped)
-        if reason not in self.examples:
-            self.examples[reason] = topic[:_LONGEST_LOGGED_NAME]
-        if self._complaints.allows(reason):
-            (self._log.debug if reason in ROUTINE else self._log.warning)(
-                "skipped",
-                topic=topic[:_LONGEST_LOGGED_NAME],
-                field=skipped.field[:_LONGEST_LOGGED_NAME],
-                reason=reason,
-                cause=skipped.detail,
-                so_far=self._dropped[reason],
+    def _note_rejected_time(self, topic: str, cause: str) -> None:
+        self.times_rejected += 1
+        if self._complaints.allows("device time"):
+            self._log.info(
+                "using the arrival time in place of the device's",
+                topic=topic[:LONGEST_TEXT],
+                cause=cause,
             )

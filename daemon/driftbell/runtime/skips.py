@@ -1,11 +1,15 @@
-"""Which topics and fields gave no reading, and why. It keeps a bounded sample."""
+"""What gave no reading, and why: counts, a bounded sample, and a line a minute for each reason."""
 
+import time
+from collections import defaultdict
 from dataclasses import dataclass
 
 from driftbell.decode.results import ROUTINE, Skip
+from driftbell.runtime.logs import Log
 
+LONGEST_TEXT = 300
 _MOST_OF_A_GROUP = 500
-_LONGEST_TEXT = 300
+_QUIET_SECONDS = 60.0
 
 
 @dataclass(slots=True)
@@ -20,25 +24,69 @@ class Skipped:
     def is_routine(self) -> bool:
         return self.reason in ROUTINE
 
+    def count_again(self, skip: Skip) -> None:
+        self.reason, self.detail = skip.reason, skip.detail
+        self.count += 1
 
-class SkipList:
-    def __init__(self) -> None:
+
+class Skips:
+    def __init__(self, log: Log) -> None:
+        self.counts: defaultdict[str, int] = defaultdict(int)  # by reason
+        self.examples: dict[str, str] = {}  # the first topic skipped for each reason
+        self._log = log
+        self._quiet_until: defaultdict[str, float] = defaultdict(float)
+        self.clear_sample()
+
+    def clear_sample(self) -> None:
         # Apart, so that a broker's ordinary clutter cannot crowd out a broken payload.
-        self._routine: dict[tuple[str, str], Skipped] = {}
+        self._routine: dict[str, dict[str, Skipped]] = {}  # by topic and field
+        self._routine_room = _MOST_OF_A_GROUP
         self._troubles: dict[tuple[str, str], Skipped] = {}
 
-    def add(self, topic: str, skip: Skip) -> None:
-        group = self._routine if skip.reason in ROUTINE else self._troubles
-        key = (topic[:_LONGEST_TEXT], skip.field[:_LONGEST_TEXT])
-        if (known := group.get(key)) is None:
-            if len(group) >= _MOST_OF_A_GROUP:
-                if group is self._routine:
-                    return
-                del group[next(iter(group))]
-            known = group[key] = Skipped(*key, skip.reason, skip.detail)
-        known.reason, known.detail = skip.reason, skip.detail
-        known.count += 1
+    def add(self, topic: str, skips: list[Skip]) -> None:
+        """Most messages come here, for their timestamp or unit, so the usual way is short."""
+        topic, now = topic[:LONGEST_TEXT], time.monotonic()
+        is_sampled = self._routine_room or topic in self._routine
+        for skip in skips:
+            reason = skip.reason
+            self.counts[reason] += 1
+            if now >= self._quiet_until[reason]:
+                self._tell(topic, skip, now)
+            if reason not in ROUTINE:
+                self._trouble(topic, skip).count_again(skip)
+            elif is_sampled and (known := self._clutter(topic, skip)):
+                known.count_again(skip)
 
     def listed(self) -> list[Skipped]:
         """Troubles first, each group by topic."""
-        return [group[key] for group in (self._troubles, self._routine) for key in sorted(group)]
+        routine = {(s.topic, s.field): s for each in self._routine.values() for s in each.values()}
+        return [group[key] for group in (self._troubles, routine) for key in sorted(group)]
+
+    def _clutter(self, topic: str, skip: Skip) -> Skipped | None:
+        """The first keep their places."""
+        field, fields = skip.field[:LONGEST_TEXT], self._routine.get(topic, {})
+        if field not in fields and self._routine_room:
+            self._routine_room -= 1
+            fields[field] = Skipped(topic, field, skip.reason, skip.detail)
+            self._routine[topic] = fields
+        return fields.get(field)
+
+    def _trouble(self, topic: str, skip: Skip) -> Skipped:
+        """The oldest gives way."""
+        if (key := (topic, skip.field[:LONGEST_TEXT])) not in self._troubles:
+            if len(self._troubles) >= _MOST_OF_A_GROUP:
+                del self._troubles[next(iter(self._troubles))]
+            self._troubles[key] = Skipped(*key, skip.reason, skip.detail)
+        return self._troubles[key]
+
+    def _tell(self, topic: str, skip: Skip, now: float) -> None:
+        self._quiet_until[skip.reason] = now + _QUIET_SECONDS
+        self.examples.setdefault(skip.reason, topic)
+        (self._log.debug if skip.reason in ROUTINE else self._log.warning)(
+            "skipped",
+            topic=topic,
+            field=skip.field[:LONGEST_TEXT],
+            reason=skip.reason,
+            cause=skip.detail,
+            so_far=self.counts[skip.reason],
+        )

@@ -51,7 +51,7 @@ def _summarise(config: Config, source: MqttSource, engine: Engine, log: Log) -> 
         log.warning(
             "messages arrive, but none holds a reading; `driftbell explain` says why",
             **found,
-            first_skipped=source.examples,
+            first_skipped=source.skips.examples,
         )
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from confluent_kafka import KafkaError
+from msgspec.structs import astuple, replace
 
 from driftbell.cluster import notes
 from driftbell.cluster.kafka import Kafka
@@ -101,7 +102,7 @@ class Uplink:
             rebirths.ask(connection, address)
 
     def _send(self, read: _Read, message: Message, now: float) -> None:
-        topic, payload, packet_id, flags = message
+        topic, payload, packet_id, flags = astuple(message)
         note = notes.Arrived(self._name, now, bool(flags & RETAIN_FLAG))
         if payload is None or len(payload) > notes.LARGEST_PAYLOAD:
             note.refusal, payload = Reason.TOO_LARGE.value, b""
@@ -115,7 +116,7 @@ class Uplink:
     ) -> None:
         if error and error.code() in _TOO_LARGE and message.payload:
             # It would come back for ever. A worker counts it, like any other that is too large.
-            self._send(read, message._replace(payload=None), now)
+            self._send(read, replace(message, payload=None), now)
         elif error:
             self._kafka.check_delivery(error)
         else:

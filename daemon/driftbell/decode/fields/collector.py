@@ -6,8 +6,9 @@ from functools import lru_cache
 import msgspec
 
 from driftbell.config.service import Capacity
-from driftbell.decode.fields.field_plan import LONGEST_NAME, FieldPlan, Source
+from driftbell.decode.fields.field_plan import FieldPlan, Source
 from driftbell.decode.fields.notation import NOTATIONS, read_value
+from driftbell.decode.fields.paths import LONGEST_NAME
 from driftbell.decode.fields.timestamps import device_time, looks_like_epoch
 from driftbell.decode.fields.values import NO_VALUE, NOT_FINITE, Problem, Quantity
 from driftbell.decode.fields.zones import zone_in_name
@@ -39,6 +40,7 @@ class Collector(msgspec.Struct, gc=False):
     unordered: bool = False
     fields: set[str] | None = None  # kept only for a payload long enough to have too many
     descriptions: dict[str, Description] | None = None
+    units: dict[str, Description] | None = None  # for streams that nothing else describes
     vouched: set[str] | None = None
     renaming: Renaming | None = None
     must_reread: bool = False  # what the message has taught changes the names of its own readings
@@ -82,6 +84,10 @@ class Collector(msgspec.Struct, gc=False):
         self.descriptions = self.descriptions or {}
         self.descriptions.setdefault(stream, description)
 
+    def note_unit(self, stream: str, unit: str) -> None:
+        self.units = self.units or {}
+        self.units[stream] = Description(unit=unit)
+
     def tell(self, notice: str) -> None:
         self.renaming = self.renaming or Renaming()
         self.renaming.notices.append(notice)
@@ -93,7 +99,7 @@ class Collector(msgspec.Struct, gc=False):
 
     def start_again(self) -> None:
         self.readings, self.skipped, self.rule_bits = self.overdue or [], [], 0
-        self.descriptions = self.vouched = None
+        self.descriptions = self.units = self.vouched = None
         self.is_rereading = self.unordered = True
 
     def count(self, plan: FieldPlan) -> FieldPlan:

@@ -7,67 +7,25 @@ and the names, never from earlier values: throwing them away changes no result.
 
 import copy
 from collections.abc import Callable
-from datetime import tzinfo
-from functools import lru_cache, partial
-from typing import Any, NamedTuple, TypeVar, cast
-from zoneinfo import ZoneInfo
+from functools import partial
+from typing import Any
 
-from driftbell.config.patterns import any_matches, field_matches, field_spells, field_steps
+from driftbell.config.patterns import any_matches, field_spells, field_steps
 from driftbell.config.routing import Route, first_taker
 from driftbell.config.streams import Quality, StreamSettings
 from driftbell.decode.conventions.field_names import ENVELOPES, Member, Stamp, member
-from driftbell.decode.conventions.topics import DEVICE_SECTIONS, NO_FAMILY, Clutter, Family, Traits
+from driftbell.decode.conventions.topics import DEVICE_SECTIONS, NO_FAMILY, Family, Traits
+from driftbell.decode.fields.dialect import Dialect
+from driftbell.decode.fields.objections import Note, askers_for, objection
+from driftbell.decode.fields.paths import Path, Tags, key_path
 from driftbell.decode.fields.shapes import UNIT_NAMES, VALUE_NAMES, Shape, is_telling, shape_of
+from driftbell.decode.fields.sharing import shared
 from driftbell.decode.results import Reason, Skip, skip
-from driftbell.names import escape_flat, escape_key, stream_name, tags_of, unescape
+from driftbell.names import escape_flat, escape_key, stream_name, tags_of
 
-LONGEST_NAME = 512
 _MOST_SPELLINGS = 8
 _FEW_KEYS = 200
 _MOST_WORDS = 32
-
-Path = tuple[str, ...]
-Tags = dict[str, str]
-NO_TAGS: Tags = {}
-
-_Value = TypeVar("_Value")
-_first_equal = lru_cache(maxsize=1024, typed=True)(lambda value: value)
-
-
-def _shared(value: _Value) -> _Value:
-    """An equal value that is already held, if there is one.
-
-    With a rule for each topic, each has its own plans. Copies of their parts would cost memory,
-    and lengthen the garbage collector's pauses.
-    """
-    return cast(_Value, _first_equal(value))
-
-
-class Dialect(NamedTuple):
-    """The settings that decide how a whole message is read."""
-
-    format: str
-    time: str
-    zone: tzinfo | None
-    identity: tuple[str, ...]
-    discovers: bool  # whether identifiers that are not listed may split streams
-    quality: Quality | str
-
-    @classmethod
-    def of(cls, settings: StreamSettings, family: Family) -> "Dialect":
-        zone = ZoneInfo(settings.timezone) if settings.timezone else None
-        given = "identity" in settings.model_fields_set
-        identity = settings.identity if given else family.identity
-        discovers = bool(identity) or not given
-        format = family.format if settings.format == "auto" else settings.format
-        return _shared(cls(format, settings.time, zone, identity, discovers, settings.quality))
-
-
-class Note(NamedTuple):
-    """A step of a field that marks it as clutter."""
-
-    step: str
-    what: str
 
 
 class PlanCount:
@@ -95,35 +53,15 @@ class Source:
     def __init__(
         self, traits: Traits, routes: list[Route], dialect: Dialect, count: PlanCount
     ) -> None:
-        self.traits, self.routes, self.dialect, self.count = _shared(traits), routes, dialect, count
+        self.traits, self.routes, self.dialect, self.count = shared(traits), routes, dialect, count
         self.identity = tuple((name, key_path(name)) for name in dialect.identity)
-        self.named_time = dialect.time not in ("auto", "arrival")
+        self.named_time = dialect.names_time
         quality = dialect.quality
         self.quality_path = key_path(quality.field or "") if isinstance(quality, Quality) else ()
         self.wanted = _wanted_tags(routes)
         paths = [path for _, path in self.identity] + [path for path, _ in self.wanted.values()]
-        self.named_keys = _shared(frozenset(self.quality_path).union(*paths))
+        self.named_keys = shared(frozenset(self.quality_path).union(*paths))
         self.root = FieldPlan(self, "", self.traits.named, (), (), traits.family)
-
-
-def key_path(field: str) -> Path:
-    return tuple(map(unescape, field_steps(field)))
-
-
-def look_up(members: object, path: Path) -> object:
-    for key in path:
-        members = members.get(key) if isinstance(members, dict) else None
-    return members
-
-
-def tag_text(value: object) -> str | None:
-    if type(value) is str:
-        return value
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return str(value) if isinstance(value, int | float) else None
 
 
 def _wanted_tags(routes: list[Route]) -> dict[str, tuple[Path, Callable[[str], bool]]]:
@@ -146,6 +84,7 @@ class FieldPlan:
     __slots__ = (
         "asked",
         "children",
+        "clutter",
         "family",
         "field",
         "key",
@@ -182,9 +121,9 @@ class FieldPlan:
     ) -> None:
         source.count.plans += 1
         self.source, self.family = source, family
-        self.field, self.member = _shared(field), named
-        self.notes, self.nested_notes = _shared(notes), _shared(nested_notes)
-        self.name_tail = _shared(stream_name("", field))  # follows the topic in a stream's name
+        self.field, self.member = shared(field), named
+        self.notes, self.nested_notes = shared(notes), shared(nested_notes)
+        self.name_tail = shared(stream_name("", field))  # follows the topic in a stream's name
         self.parent: FieldPlan | None = None  # with `key`, if it is a member of an object
         self.key = ""
         self.children: dict[str, FieldPlan] = _EMPTY
@@ -211,6 +150,8 @@ class FieldPlan:
         )
         # Text here may hold a document, whose fields a rule may name without naming this one.
         self.may_wrap = self.skip is None or self.skip.reason == Reason.NO_RULE
+        # Why any scalar here is left out, if no more need be asked.
+        self.clutter = None if self.may_wrap or self.rule_bit else self.skip
 
     def child(self, key: str) -> "FieldPlan":
         """The plan of a member."""
@@ -337,10 +278,10 @@ class FieldPlan:
         if self.source.dialect.time != "auto":
             return
         if named.stamp is not None:
-            self.stamps = _shared(tuple(sorted([*self.stamps, (named.stamp, (key,))])))
+            self.stamps = shared(tuple(sorted([*self.stamps, (named.stamp, (key,))])))
         elif named.name in ENVELOPES:
             inside = [(Stamp.RELAYED, (key, inner)) for inner in ("timestamp", "time", "ts")]
-            self.stamps = _shared(tuple(sorted([*self.stamps, *inside])))
+            self.stamps = shared(tuple(sorted([*self.stamps, *inside])))
         is_sole = len(self.stamps) == 1 and self.stamps[0][0] is Stamp.OWN
         self.sole_stamp = self.stamps[0][1][0] if is_sole else None
 
@@ -357,49 +298,18 @@ class FieldPlan:
             return None
         if Dialect.of(route.settings, source.traits.family) != source.dialect:
             return None
-        self.skip = _shared(self._objection(route))
+        self.skip = shared(self._objection(route))
         if self.skip is None or self.skip.reason == Reason.IGNORED:
             self.rule_bit = 1 << source.routes.index(route)
         return None if self.skip else route.settings
 
     def _objection(self, route: Route) -> Skip | None:
         source, field = self.source, self.field
-        if route.ignores(field):
-            return skip(field, Reason.IGNORED, "the config ignores it")
-        if len(field) > LONGEST_NAME:
-            return skip(field, Reason.TOO_LARGE, f"its name is over {LONGEST_NAME} characters")
-        if field in source.dialect.identity:
-            return skip(field, Reason.METADATA, "it tells devices apart, and is in their names")
-        if source.named_time and f".{field}".endswith(f".{source.dialect.time}"):
-            return skip(field, Reason.METADATA, "it is the time of the readings")
-        clutter = source.traits.clutter + (() if field else source.traits.bare_clutter)
-        askers = [asker for asker in source.routes if asker.takes(field) and asks(asker, clutter)]
-        if not askers:
-            return clutter_skip(field, clutter)
-        for note in self.notes:
-            if not any(_spells(asker, field, note.step) for asker in askers):
-                detail = f"it is {note.what}; to watch it, name it under a rule's fields"
-                return skip(field, Reason.METADATA, detail)
+        askers = askers_for(field, source.traits, source.routes)
+        if found := objection(field, self.notes, route, askers, source.traits, source.dialect):
+            return found
         if field:
             self.asked = self.is_named()
         else:
             self.asked = any(asker.topic.spells(source.traits.naming_level) for asker in askers)
         return None
-
-
-def asks(route: Route, clutter: tuple[Clutter, ...]) -> bool:
-    """Whether a rule spells out every level that marks a topic as clutter."""
-    return all(route.topic.spells(mark.level) for mark in clutter)
-
-
-def clutter_skip(field: str, clutter: tuple[Clutter, ...]) -> Skip:
-    mark = clutter[0]
-    mend = f"to watch it, write a rule whose topic spells out {mark.text!r}"
-    return skip(field, mark.reason, f"the topic carries {mark.what}; {mend}")
-
-
-def _spells(route: Route, field: str, step: str) -> bool:
-    return any(
-        field_matches(pattern, field) and (pattern == field or field_spells(pattern, step))
-        for pattern in route.fields or ()
-    )

@@ -13,7 +13,8 @@ from driftbell.decode.conventions.quality import (
     is_listed,
 )
 from driftbell.decode.fields.collector import Collector
-from driftbell.decode.fields.field_plan import FieldPlan, look_up
+from driftbell.decode.fields.field_plan import FieldPlan
+from driftbell.decode.fields.paths import look_up
 from driftbell.decode.fields.shapes import Flag, Shape
 from driftbell.decode.memory import Subject
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from driftbell.decode.conventions.identifiers import Identifier
 from driftbell.decode.fields.collector import PADDING
-from driftbell.decode.fields.field_plan import LONGEST_NAME
+from driftbell.decode.fields.paths import LONGEST_NAME
 from driftbell.decode.fields.units import dimension
 from driftbell.decode.files.job import Job
 from driftbell.decode.files.layout import Content, Layout

@@ -5,7 +5,8 @@ import re
 import msgspec
 
 from driftbell.decode.fields.collector import PADDING, Collector
-from driftbell.decode.fields.field_plan import NO_TAGS, Source
+from driftbell.decode.fields.field_plan import Source
+from driftbell.decode.fields.paths import NO_TAGS
 from driftbell.decode.formats.binary_json import guess_binary_json, parse_cbor, parse_msgpack
 from driftbell.decode.formats.compressed import unpack
 from driftbell.decode.formats.delimited import MOST_ROWS, parse_rows

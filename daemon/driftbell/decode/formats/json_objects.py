@@ -7,11 +7,12 @@ from msgspec.structs import replace
 
 from driftbell.decode.conventions.identifiers import HOLDERS
 from driftbell.decode.fields.collector import Collector, checked_suffix
-from driftbell.decode.fields.field_plan import NO_TAGS, FieldPlan, Tags, key_path, look_up, tag_text
+from driftbell.decode.fields.field_plan import FieldPlan
 from driftbell.decode.fields.flags import Verdict
-from driftbell.decode.fields.notation import NOTATIONS, stream_unit
+from driftbell.decode.fields.notation import NOTATIONS, UNKNOWN, stream_unit
+from driftbell.decode.fields.paths import NO_TAGS, Tags, key_path, look_up, tag_text
 from driftbell.decode.fields.shapes import Shape
-from driftbell.decode.fields.units import are_alike, converted
+from driftbell.decode.fields.units import are_alike, converted, is_unit
 from driftbell.decode.identity.history import former_streams
 from driftbell.decode.identity.probes import seat_of
 from driftbell.decode.identity.splits import Inquiry, identify
@@ -140,7 +141,9 @@ def keep_scale(collector: Collector, plan: FieldPlan, members: dict[str, Any], s
         child = plan.children[key]
         stream = f"{collector.topic}{child.name_tail}{suffix}"
         notation = known.get(stream)
-        if (notation and notation.unit == unit) or type(members.get(key)) not in (int, float, str):
+        if notation and notation.unit == unit and collector.memory.has_stream(stream):
+            continue
+        if type(members.get(key)) not in (int, float, str):
             continue
         settings = (child if child.variants is None else child.variant(suffix)).settings
         latest = range(len(readings) - 1, max(len(readings) - len(members), 0) - 1, -1)
@@ -149,8 +152,12 @@ def keep_scale(collector: Collector, plan: FieldPlan, members: dict[str, Any], s
             continue
         is_bare = not isinstance(text := members[key], str) or text[-1:].isdigit()
         if is_bare and value not in settings.invalid:
-            scaled = converted(value, unit, stream_unit(unit, settings, stream, known))
+            own = stream_unit(unit, settings, stream, known)
+            scaled = converted(value, unit, own)
             readings[at] = replace(readings[at], value=scaled if math.isfinite(scaled) else VOID)
+            # The member may as well name a machine, such as AHU-3.
+            if is_unit(own) and (known.get(stream) or UNKNOWN).unit == own:
+                collector.note_unit(stream, own)
 
 
 def describe(

@@ -5,7 +5,8 @@ from typing import Any
 
 from driftbell.decode.conventions.field_names import Stamp, member
 from driftbell.decode.fields.collector import Collector
-from driftbell.decode.fields.field_plan import FieldPlan, look_up
+from driftbell.decode.fields.field_plan import FieldPlan
+from driftbell.decode.fields.paths import look_up
 from driftbell.decode.fields.timestamps import device_time, looks_like_epoch
 
 _AGREEMENT = 2.0  # seconds by which two timestamps of one message may differ

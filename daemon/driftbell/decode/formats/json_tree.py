@@ -4,9 +4,10 @@ from collections.abc import Sized
 from typing import Any
 
 from driftbell.decode.fields.collector import Collector, checked_suffix
-from driftbell.decode.fields.field_plan import FieldPlan, Tags
+from driftbell.decode.fields.field_plan import FieldPlan
 from driftbell.decode.fields.flags import verdicts
 from driftbell.decode.fields.notation import is_ordinary_numeral
+from driftbell.decode.fields.paths import Tags
 from driftbell.decode.fields.shapes import Shape
 from driftbell.decode.fields.timestamps import EARLIEST
 from driftbell.decode.formats import json_objects
@@ -59,10 +60,14 @@ def read_object(
     for key, value in members.items():
         child = children[key]
         kind = type(value)
-        if (kind is float or kind is int) and child.plain and -_ORDINARY < value < _ORDINARY:
+        if child.plain and (kind is float or kind is int) and -_ORDINARY < value < _ORDINARY:
             collector.rule_bits |= child.rule_bit
             stream = f"{topic}{child.name_tail}{suffix}"
             readings.append(Reading(stream, value + 0.0, time, received, collector.retained))
+        elif kind is dict or kind is list:
+            read_nested(collector, child, value, time, tags, depth + 1)
+        elif child.clutter:
+            collector.skipped.append(child.clutter)
         elif kind is str and value in child.words:
             collector.rule_bits |= child.rule_bit
             stream = f"{topic}{child.name_tail}{suffix}"
@@ -71,8 +76,6 @@ def read_object(
             collector.rule_bits |= child.rule_bit
             stream = f"{topic}{child.name_tail}{suffix}"
             readings.append(Reading(stream, float(value), time, received, collector.retained))
-        elif kind is dict or kind is list:
-            read_nested(collector, child, value, time, tags, depth + 1)
         elif (
             kind is str
             and child.may_wrap

@@ -7,7 +7,8 @@ import msgspec
 
 from driftbell.decode.conventions.field_names import member
 from driftbell.decode.fields.collector import Collector, checked_suffix
-from driftbell.decode.fields.field_plan import NO_TAGS, FieldPlan, Tags, tag_text
+from driftbell.decode.fields.field_plan import FieldPlan
+from driftbell.decode.fields.paths import NO_TAGS, Tags, tag_text
 from driftbell.decode.identity.history import former_streams
 from driftbell.decode.memory import Subject
 from driftbell.names import tag_suffix

@@ -6,7 +6,8 @@ import msgspec
 
 from driftbell.decode.conventions.identifiers import DEVICE_HOLDERS, LABEL_HOLDERS, Identifier
 from driftbell.decode.fields.collector import Collector, checked_suffix
-from driftbell.decode.fields.field_plan import NO_TAGS, FieldPlan, Tags, tag_text
+from driftbell.decode.fields.field_plan import FieldPlan
+from driftbell.decode.fields.paths import NO_TAGS, Tags, tag_text
 from driftbell.decode.fields.shapes import Candidate, Shape
 from driftbell.decode.identity.evidence import Outcome, Trial
 from driftbell.decode.identity.history import former_streams

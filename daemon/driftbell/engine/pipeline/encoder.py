@@ -4,34 +4,39 @@ import math
 import struct
 from collections import Counter
 from collections.abc import Sequence
+from itertools import repeat
 
 import numpy as np
 
 from driftbell.engine.pipeline.inputs import with_inputs
 from driftbell.engine.state import workspace
-from driftbell.engine.state.table import Stream, StreamTable
+from driftbell.engine.state.snapshots import Changes
+from driftbell.engine.state.table import Stream
 from driftbell.kernels import Array
 from driftbell.readings import Columns, Reading
 
 # Times that can be written as dates in any zone: the years 2 to 9998.
 EARLIEST, LATEST = -62_104_060_800.0, 253_370_764_800.0
 _REFUSED, _ONE_BY_ONE = -1, -2
+_STAMPED = float(workspace.STAMPED)
 # Much quicker than letting NumPy convert each number.
 _pack = struct.Struct(f"{workspace.COLUMNS}d").pack
 _LINE = np.dtype((float, workspace.COLUMNS))
 
 
 class Encoder:
-    def __init__(self, table: StreamTable) -> None:
-        self._table = table
+    def __init__(self, changes: Changes) -> None:
+        self._table, self._changes = changes.table, changes
         self.refused: Counter[str] = Counter()
 
     def from_readings(self, readings: Sequence[Reading], rows: Sequence[int] | None) -> Array:
-        find, lines = self._table.by_name.get, []
-        for n, reading in enumerate(readings):
-            time, received, marks = reading.time, reading.received, workspace.STAMPED
+        if rows is not None and len(rows) < len(readings):
+            raise ValueError(f"{len(readings)} readings came with only {len(rows)} rows")
+        place_of, lines, pack = self._table.plain.get, [], _pack
+        for reading, row in zip(readings, repeat(-1.0) if rows is None else rows, strict=False):
+            time, received, marks = reading.time, reading.received, _STAMPED
             if time is None:
-                time, marks = received, 0
+                time, marks = received, 0.0
             elif received is None:
                 received = time
             if (
@@ -41,19 +46,15 @@ class Encoder:
             ):
                 self.refused["bad_time"] += 1
                 continue
-            stream, value = find(reading.stream), reading.value
-            if stream is not None and stream.is_plain and type(value) is float and value == value:
-                position = stream.position
-            else:
+            position, value = place_of(reading.stream), reading.value
+            if position is None or type(value) is not float or value != value:
                 position, value, mark = self._encode(reading.stream, value)
                 if position == _REFUSED:
                     continue
-                marks |= mark
+                marks += mark
             if reading.retained:
-                marks |= workspace.RETAINED
-            lines.append(
-                _pack(position, time, received, value, -1.0 if rows is None else rows[n], marks)
-            )
+                marks += workspace.RETAINED
+            lines.append(pack(position, time, received, value, row, marks))
         return self._with_inputs(np.frombuffer(bytearray().join(lines), _LINE))
 
     def from_columns(self, columns: Columns) -> Array:
@@ -74,7 +75,8 @@ class Encoder:
         seen, first, counts = np.unique(index, return_index=True, return_counts=True)
         for n in np.argsort(first):
             if stream := self.find(columns.streams[seen[n]], int(counts[n])):
-                plain = seen[n] not in worded and _takes_numbers(stream) and stream.is_plain
+                plain = seen[n] not in worded and self._takes_numbers(stream)
+                plain = plain and stream.name in self._table.plain
                 positions[seen[n]] = stream.position if plain else _ONE_BY_ONE
         lines[:, workspace.POSITION] = positions[index]
         for n in np.flatnonzero(positions[index] == _ONE_BY_ONE):
@@ -90,6 +92,7 @@ class Encoder:
     def find(self, name: str, readings: int) -> Stream | None:
         """It is added if it may be. If not, so many readings are counted as refused."""
         table = self._table
+        self._changes.before_change((name,))
         if name in table.by_name:
             return table.by_name[name]
         if len(table) >= table.config.capacity.streams:
@@ -120,7 +123,7 @@ class Encoder:
         if (stream := self.find(name, 1)) is None:
             return _REFUSED, 0.0, 0
         if not isinstance(value, str):
-            if math.isinf(value) or _takes_numbers(stream) or value in stream.settings.invalid:
+            if math.isinf(value) or self._takes_numbers(stream) or value in stream.settings.invalid:
                 return stream.position, float(value), workspace.BAD * stream.is_bad(value)
             word = f"{value:.15g}"
             if word not in stream.words and self._has_filled_with_numbers(stream):
@@ -137,14 +140,14 @@ class Encoder:
         marks = workspace.WORD | workspace.BAD * stream.is_bad(value)
         return stream.position, words.setdefault(value, len(words)), marks
 
+    def _takes_numbers(self, stream: Stream) -> bool:
+        """Settle that a stream is numeric, unless it is known to be a category.
 
-def _takes_numbers(stream: Stream) -> bool:
-    """Settle that a stream is numeric, unless it is known to be a category.
-
-    One word before the first number is a start-up message, such as "init".
-    """
-    kind = stream.settings.kind
-    if kind != "category" and (kind != "auto" or len(stream.words) <= 1):
-        stream.is_numeric = True
-    stream.is_plain = stream.is_numeric and not stream.role.has_bad_numbers
-    return stream.is_numeric
+        One word before the first number is a start-up message, such as "init".
+        """
+        kind = stream.settings.kind
+        if kind != "category" and (kind != "auto" or len(stream.words) <= 1):
+            stream.is_numeric = True
+        if stream.is_numeric and not stream.role.has_bad_numbers:
+            self._table.plain[stream.name] = stream.position
+        return stream.is_numeric

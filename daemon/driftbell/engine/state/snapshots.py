@@ -64,4 +64,5 @@ class Changes:
         self.removed = {name for name in self.removed if name not in self.table.by_name}
         self._snapshot = Snapshot(self, clock, self.changed)
         self.changed, self.removed = set(), set()
+        self.table.plain.clear()
         return self._snapshot

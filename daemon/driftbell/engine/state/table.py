@@ -30,7 +30,6 @@ class Stream:
     past: codec.Past | None = None
     role: Role = PLAIN
     title: Title = UNTITLED
-    is_plain: bool = False  # It takes numbers, and none is a bad state.
 
     @property
     def error_words(self) -> list[str]:
@@ -52,6 +51,9 @@ class StreamTable:
         self.records = np.zeros(0, STREAM)
         self.by_name: dict[str, Stream] = {}
         self.by_position: list[Stream] = []
+        # The positions of the streams for which a number needs no second look: they take numbers,
+        # none is a bad state, and they are already marked as changed. It is safe to drop any.
+        self.plain: dict[str, int] = {}
         self._sorted: list[str] = []
 
     def __len__(self) -> int:
@@ -89,7 +91,7 @@ class StreamTable:
     def assign(self, stream: Stream, match: Match, *, keeps_role: bool = False) -> None:
         stream.settings, stream.labels = match.settings, match.labels
         stream.is_numeric = stream.is_numeric and match.settings.kind != "category"
-        stream.is_plain = False
+        self.plain.pop(stream.name, None)
         if not keeps_role:
             stream.role = role_of(stream.name, match.settings, stream.description)
         stream.title = title_of(stream.name, match.settings, match.labels, stream.description)
@@ -135,6 +137,8 @@ class StreamTable:
         del self.by_name[stream.name]
         del self._sorted[bisect.bisect_left(self._sorted, stream.name)]
         last = self.by_position.pop()
+        self.plain.pop(stream.name, None)
+        self.plain.pop(last.name, None)
         if last is not stream:
             self._bytes_of(stream.position)[:] = self._bytes_of(last.position)
             self.by_position[stream.position], last.position = last, stream.position

@@ -4,7 +4,7 @@ paho would make three system calls for a message, and hold a payload of up to 25
 before it can be refused.
 """
 
-from typing import NamedTuple
+import msgspec
 
 from driftbell.runtime.mqtt.packets import ProtocolError, variable_integer
 
@@ -14,11 +14,14 @@ DUP_FLAG = 8
 _QOS_FLAGS = 6
 _QOS_2_FLAG = 4
 _PUBLISH = 3
+_PUBACK, _PUBREC = 0x4002_0000, 0x5002_0000  # whole, but for the packet id
 _MAX_CONTROL_BYTES = 1 << 20
 _MAX_TOPIC_AND_ID_BYTES = 2 + 65535 + 2
 
 
-class Message(NamedTuple):
+class Message(msgspec.Struct, array_like=True, gc=False):
+    """The order of the members is a stored format."""
+
     topic: bytes
     payload: bytes | None  # None if it was too large to keep
     packet_id: int  # 0 at QoS 0
@@ -72,8 +75,7 @@ class Framer:
             elif end <= size:
                 messages.append(self._message(data, first, body, end))
             elif size - body > self.payload_limit + 2 * _MAX_TOPIC_AND_ID_BYTES:
-                topic, packet_id, _ = _heading(data, first, body)
-                self._oversized = Message(topic, None, packet_id, first & 15)
+                self._oversized = self._message(data, first, body, end)
                 self._to_skip = end - size
                 return size
             else:
@@ -84,8 +86,13 @@ class Framer:
         return start
 
     def _message(self, data: bytes, first: int, body: int, end: int) -> Message:
+        """A PUBLISH packet. Its payload need not have come yet, if it is too large."""
         try:
-            topic, packet_id, payload = _heading(data, first, body)
+            payload = body + 2 + (data[body] << 8 | data[body + 1])
+            topic, packet_id = data[body + 2 : payload], 0
+            if first & _QOS_FLAGS:
+                packet_id = data[payload] << 8 | data[payload + 1]
+                payload += 2
         except IndexError:
             raise ProtocolError from None
         if self._has_properties:
@@ -95,7 +102,7 @@ class Framer:
             payload += length
         if payload > end:
             raise ProtocolError
-        fits = end - payload <= self.payload_limit
+        fits = end - payload <= self.payload_limit and end <= len(data)
         return Message(topic, data[payload:end] if fits else None, packet_id, first & 15)
 
 
@@ -103,16 +110,8 @@ def acknowledgements(messages: list[Message]) -> bytes:
     """PUBACK for each QoS 1 message, in order, and PUBREC if an old subscription brings QoS 2."""
     return b"".join(
         [
-            ((0x5002_0000 if flags & _QOS_2_FLAG else 0x4002_0000) | packet_id).to_bytes(4)
-            for _, _, packet_id, flags in messages
-            if flags & _QOS_FLAGS
+            ((_PUBREC if each.flags & _QOS_2_FLAG else _PUBACK) | each.packet_id).to_bytes(4)
+            for each in messages
+            if each.flags & _QOS_FLAGS
         ]
     )
-
-
-def _heading(data: bytes, first: int, body: int) -> tuple[bytes, int, int]:
-    """A PUBLISH packet's topic and packet id, and where the rest of it begins."""
-    after = body + 2 + (data[body] << 8 | data[body + 1])
-    if first & _QOS_FLAGS:
-        return data[body + 2 : after], data[after] << 8 | data[after + 1], after + 2
-    return data[body + 2 : after], 0, after

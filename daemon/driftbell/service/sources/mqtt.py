@@ -6,6 +6,8 @@ from collections.abc import Callable
 from driftbell.config.root import Config
 from driftbell.decode.discovery.catalog import Catalog
 from driftbell.decode.formats.sparkplug.metrics import NO_BIRTH
+from driftbell.decode.results import Decoded
+from driftbell.devices import DeviceNews
 from driftbell.journal.entries import Forget, Hear
 from driftbell.journal.receipts import receipt
 from driftbell.readings import Reading
@@ -18,7 +20,7 @@ from driftbell.service.sinks.home_assistant import birth_topic
 from driftbell.service.sources.clock import Clock
 from driftbell.service.sources.gathering import Gathering
 from driftbell.service.store.ledger import Ledger
-from driftbell.sparkplug_topics import address_of
+from driftbell.sparkplug_topics import NAMESPACE, address_of
 
 
 class MqttSource(CountingDecoder):
@@ -34,6 +36,9 @@ class MqttSource(CountingDecoder):
         self._clock = clock
         self._on_birth = on_birth
         self._rebirths = Rebirths(log)
+        self._pending: list[Reading] = []  # for the engine, which is quicker with many at once
+        self._receipts: list[int] = []
+        self._submitted = 0
         self.track(ledger.engine)
 
     def reconfigure(self, config: Config) -> None:
@@ -57,57 +62,60 @@ class MqttSource(CountingDecoder):
         self, messages: list[Message], now: float, connection: Connection | None = None
     ) -> int:
         """Says how many readings they held."""
-        readings: list[Reading] = []
-        receipts: list[int] = []
         stored, memory, read = self._ledger.state.receipts, self._ledger.memory, self.read
-        news_in, submitted = self._catalog.news_in, 0
-        for raw_topic, payload, packet_id, flags in messages:
-            if packet_id and payload is not None:
-                this_receipt = receipt(packet_id, raw_topic, payload)
+        readings, receipts, news_in = self._pending, self._receipts, self._catalog.news_in
+        self._submitted = 0
+        for message in messages:
+            payload, flags = message.payload, message.flags
+            if message.packet_id and payload is not None:
+                this_receipt = receipt(message.packet_id, message.topic, payload)
                 if flags & DUP_FLAG and this_receipt in stored:
                     self.note_redelivery()
                     continue
                 receipts.append(this_receipt)
-            topic, retained = raw_topic.decode(errors="replace"), bool(flags & RETAIN_FLAG)
+            topic, retained = message.topic.decode("utf-8", "replace"), flags & RETAIN_FLAG != 0
             if topic == self._birth_topic:
                 if payload == b"online" and not retained:
                     self._on_birth()
                 continue
             decoded = read(topic, payload, now, retained, memory)
             try:
-                if (
-                    self._asks_for_rebirth
-                    and connection
-                    and (address := address_of(topic))
-                    and NO_BIRTH in decoded.skipped
-                ):
-                    self._rebirths.ask(connection, address)
+                if self._asks_for_rebirth and connection and NAMESPACE in topic:
+                    self._ask_if_unborn(connection, topic, decoded)
                 if decoded.renaming:
-                    submitted += self._submit(readings, receipts)
-                    readings, receipts = [], []
                     self._retire(decoded.renaming.retired, now)
-                if news := payload is not None and news_in(topic, payload, retained, decoded):
-                    if readings and (news.announced or news.topics):  # It may be of their streams.
-                        submitted += self._submit(readings, receipts)
-                        readings, receipts = [], []
-                    if self._ledger.engine.concerned_by(news):
-                        self._ledger.submit_news(Hear(news, now))
+                if payload is not None and (news := news_in(topic, payload, retained, decoded)):
+                    self._hear(news, now)
             except Exception:
                 self.note_internal_error(0)
             readings += decoded.readings
         self._ledger.store_memory()
-        return submitted + self._submit(readings, receipts)
+        self._submit_pending()
+        return self._submitted
+
+    def _ask_if_unborn(self, connection: Connection, topic: str, decoded: Decoded) -> None:
+        if NO_BIRTH in decoded.skipped and (address := address_of(topic)):
+            self._rebirths.ask(connection, address)
 
     def _retire(self, streams: list[str], now: float) -> None:
+        self._submit_pending()
         for stream in streams:
             if stream in self._ledger.engine:
                 self._ledger.submit(Forget(stream, now))
 
-    def _submit(self, readings: list[Reading], receipts: list[int]) -> int:
+    def _hear(self, news: DeviceNews, now: float) -> None:
+        if self._pending and (news.announced or news.topics):  # It may be of their streams.
+            self._submit_pending()
+        if self._ledger.engine.concerned_by(news):
+            self._ledger.submit(Hear(news, now), can_wait=True)
+
+    def _submit_pending(self) -> None:
         try:
-            if readings:
-                self._ledger.submit_readings(readings, receipts)
+            if self._pending:
+                self._ledger.submit_readings(self._pending, self._receipts)
         except Exception:
             # Leaving them unacknowledged would bring them back for ever, and stop all others.
-            self.note_internal_error(len(readings))
-        return len(readings)
+            self.note_internal_error(len(self._pending))
+        self._submitted += len(self._pending)
+        self._pending.clear()
+        self._receipts.clear()

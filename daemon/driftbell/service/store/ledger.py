@@ -9,6 +9,7 @@ import time
 from functools import partial
 
 import msgspec
+from msgspec.structs import astuple
 
 from driftbell.alarms import Alarm
 from driftbell.config.root import Config
@@ -32,6 +33,12 @@ from driftbell.service.store.writer import Writer
 
 _encode = msgspec.msgpack.Encoder().encode
 _ALARMS_PER_TURN = 50
+
+
+def _changes_the_census(entry: Entry) -> bool:
+    if isinstance(entry, Hear):
+        return bool(entry.news.described or entry.news.announced)
+    return isinstance(entry, Forget | Learn | Reconfigure)
 
 
 class Ledger:
@@ -71,30 +78,19 @@ class Ledger:
             self.submit(entry)
         self.reconfigure(config)
 
-    def submit(self, entry: Entry) -> list[Alarm]:
+    def submit(self, entry: Entry, *, can_wait: bool = False) -> list[Alarm]:
+        """One that can wait is committed with the next readings, unless it raises an event."""
         self._record(entry, events := self.state.apply(entry))
-        if isinstance(entry, Forget | Learn | Reconfigure):
+        if _changes_the_census(entry):
             self.incidents.recount()
-        self.writer.after_commit(self._note_change)
+        self.writer.after_commit(self._note_change, can_wait=can_wait)
         return events
-
-    def submit_news(self, entry: Hear) -> None:
-        """Like readings, it waits for its message's commit unless it raises an event."""
-        events = self.state.apply(entry)
-        self.end_batch()
-        self._write(entry)
-        self._store_events(events)
-        if entry.news.described or entry.news.announced:
-            self.incidents.recount()
-        self.writer.after_commit(self._note_change, can_wait=True)
 
     def submit_readings(self, readings: list[Reading], receipts: list[int]) -> None:
         """They join the readings before them in one entry, and do not call for a commit."""
         self.state.receipts.add(receipts)
         events = self.engine.process(readings)
-        self._batch.values += [
-            (r.stream, r.value, r.time, r.received, r.retained) for r in readings
-        ]
+        self._batch.values += map(astuple, readings)
         self._batch.receipts += receipts
         self._store_events(events)
 
@@ -149,7 +145,6 @@ class Ledger:
     def _record(self, entry: Entry, events: list[Alarm]) -> None:
         self.end_batch()
         self._write(entry)
-        self.writer.commit_now()
         self._store_events(events)
 
     def _write(self, entry: Entry) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
-from driftbell.decode.fields.field_plan import LONGEST_NAME
+from driftbell.decode.fields.paths import LONGEST_NAME
 from driftbell.decode.formats.sparkplug import wire
 from driftbell.decode.memory import Memory, Subject
 from driftbell.sparkplug_topics import Address
