@@ -38,20 +38,24 @@ def test_a_stream_keeps_the_scale_of_its_first_unit(texts, values):
 
 
 @pytest.mark.parametrize(
-    ("message", "is_described"),
+    "message",
     [
-        (lambda value, unit: {"value": value, "unit": unit}, False),
-        (lambda value, unit: {"power": {"uom": unit, "val": str(value)}, "rssi": -60}, False),
-        (lambda value, unit: {"value": f"{value} {unit}", "unit": unit}, True),
-        (lambda value, unit: [{"name": "pump", "value": value, "unit": unit}], True),
+        lambda value, unit: {"value": value, "unit": unit},
+        lambda value, unit: {"power": {"uom": unit, "val": str(value)}, "rssi": -60},
+        lambda value, unit: {"value": f"{value} {unit}", "unit": unit},
+        lambda value, unit: [{"name": "pump", "value": value, "unit": unit}],
     ],
 )
-def test_a_unit_beside_its_value_is_followed_too(message, is_described):
+def test_a_unit_beside_its_value_is_followed_too(message):
     decoder = Decoder(Config())
     for value, unit, wanted in ((936, "W", 936), (1.31, "kW", 1310), (940, "W", 940)):
         decoded = decoder.decode("a/b", json.dumps(message(value, unit)).encode(), NOON)
         assert decoded.readings[0].value == wanted
-        assert [each.unit for each in (decoded.descriptions or {}).values()] == ["W"] * is_described
+        assert [each.unit for each in (decoded.descriptions or {}).values()] == ["W"]
+
+
+def test_a_unit_member_that_names_a_machine_is_no_unit(decode):
+    assert decode({"value": 5, "unit": "AHU-3"}).descriptions is None
 
 
 def test_a_rules_unit_sets_the_scale_of_a_new_stream():

@@ -16,6 +16,7 @@ from driftbell.decode.formats.sparkplug import wire
 from driftbell.decode.formats.sparkplug.births import remember_birth, silenced_by
 from driftbell.decode.memory import Memory
 from driftbell.decode.results import Decoded, Reason, Refusal, Skip, skip
+from driftbell.decode.templates import Templates
 from driftbell.readings import Reading
 from driftbell.sparkplug_topics import NAMESPACE, Address, address_of
 
@@ -53,15 +54,26 @@ class Decoder:
         self._plans: dict[str, _TopicPlan] = {}
         self._shared: dict[tuple[object, ...], _TopicPlan] = {}
         self._count = PlanCount()
+        self._templates = Templates(self._count)
 
     def decode(
         self, topic: str, payload: bytes, received: float | None, retained: bool = False
     ) -> Decoded:
         """Never raises. `received` is None only for a recording that kept no arrival times."""
+        if len(payload) <= self._largest and (
+            decoded := self._templates.read(topic, payload, received, retained, self.memory)
+        ):
+            return decoded
+        return self._decode_fully(topic, payload, received, retained)
+
+    def _decode_fully(
+        self, topic: str, payload: bytes, received: float | None, retained: bool
+    ) -> Decoded:
         if self._count.plans > self._most_plans:
             self._plans.clear()
             self._shared.clear()
             self._count.plans = 0
+            self._templates = Templates(self._count)
         sources, rules, refusal, sparkplug = self._plans.get(topic) or self._plan(topic)
         if refusal is not None:
             return Decoded([], [refusal], rules)
@@ -98,7 +110,7 @@ class Decoder:
         if collector.units:
             collector.descriptions = collector.units | (collector.descriptions or {})
         rejected = collector.time_rejected
-        return Decoded(
+        decoded = Decoded(
             readings,
             skipped,
             rules,
@@ -108,6 +120,9 @@ class Decoder:
             collector.renaming,
             collector.vouched,
         )
+        if readings and len(sources) == 1:
+            self._templates.learn(topic, payload, sources[0].root, decoded)
+        return decoded
 
     def _birth_or_death(
         self, address: Address, payload: bytes, received: float | None, retained: bool

@@ -21,7 +21,7 @@ from driftbell.readings import Reading
 MOST_CHANNELS = 64
 
 # Smaller than any Unix time, a number needs no second look.
-_ORDINARY = 9e8
+ORDINARY = 9e8
 
 
 def read_object(
@@ -60,7 +60,7 @@ def read_object(
     for key, value in members.items():
         child = children[key]
         kind = type(value)
-        if child.plain and (kind is float or kind is int) and -_ORDINARY < value < _ORDINARY:
+        if child.plain and (kind is float or kind is int) and -ORDINARY < value < ORDINARY:
             collector.rule_bits |= child.rule_bit
             stream = f"{topic}{child.name_tail}{suffix}"
             readings.append(Reading(stream, value + 0.0, time, received, collector.retained))
