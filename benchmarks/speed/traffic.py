@@ -77,7 +77,8 @@ def _mosquitto_sub(rig: Rig, broker: Server, packets: list[bytes]) -> tuple[floa
 
 
 def burst(rig: Rig) -> None:
-    packets = ordinary_packets(_STREAMS, CYCLE, HISTORY + 1)
+    """Long enough for one snapshot, with the history that it writes."""
+    packets = ordinary_packets(_STREAMS, CYCLE + 64, HISTORY + 1)
     ours, written = _daemon_cost(rig, packets)
     empty = _empty_loop_cost(rig, packets[:80_000])
     in_c, _ = _mosquitto_sub(rig, rig.mosquitto(), packets[:80_000])

@@ -68,6 +68,7 @@ def test_results_are_those_of_a_decoder_without_templates(rule):
             streams.update(reading.stream for reading in decoded.readings)
             if rng.random() < 0.01:
                 streams.clear()
+                decoder.memory.note_loss()
 
 
 @pytest.mark.parametrize("usual", USUAL[:3], ids=str)

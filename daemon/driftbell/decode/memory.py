@@ -31,8 +31,13 @@ class Facts(Generic[_Fact]):
     """The facts of one subject, by key. When there are too many, the longest unchanged give way."""
 
     def __init__(
-        self, subject: Subject[_Fact], stored: dict[str, bytes], changes: FactChanges | None
+        self,
+        subject: Subject[_Fact],
+        stored: dict[str, bytes],
+        changes: FactChanges | None,
+        on_loss: Callable[[], None],
     ) -> None:
+        self._on_loss = on_loss
         self._prefix, self._changes = f"{subject.name}:", changes
         self._encoded = stored  # in the order of their last change
         self._bytes = sum(_cost(*each) for each in stored.items())
@@ -60,6 +65,7 @@ class Facts(Generic[_Fact]):
         self._facts[key] = fact
         while self._bytes > _MOST_BYTES:
             self.delete(next(iter(self._encoded)))
+            self._on_loss()
 
     def delete(self, key: str) -> None:
         if (encoded := self._encoded.pop(key, None)) is not None:
@@ -79,6 +85,7 @@ class Memory:
     def __init__(self, stored: Iterable[tuple[str, bytes]] | None = None) -> None:
         self.changes: FactChanges = {}
         self.has_stream: Callable[[str], bool] = lambda stream: False  # in the store's engine
+        self.era = object()  # While it lasts, no fact has given way and no stream has gone.
         self._is_stored = stored is not None
         self._opened: dict[Subject[Any], Facts[Any]] = {}
         self._unopened: dict[str, dict[str, bytes]] = {}
@@ -90,8 +97,11 @@ class Memory:
         if (facts := self._opened.get(subject)) is None:
             stored = self._unopened.pop(subject.name, {})
             changes = self.changes if self._is_stored else None
-            facts = self._opened[subject] = Facts(subject, stored, changes)
+            facts = self._opened[subject] = Facts(subject, stored, changes, self.note_loss)
         return facts
+
+    def note_loss(self) -> None:
+        self.era = object()
 
     def pop_changes(self) -> FactChanges:
         changes = dict(self.changes)

@@ -52,6 +52,7 @@ class _Template(msgspec.Struct, gc=False):
     form: _Form
     streams: tuple[str, ...]
     scaled: tuple[str, ...]  # those that must already be in the form's unit
+    era: object = None  # of the memory, when they were last seen to be
 
 
 class Templates:
@@ -72,10 +73,8 @@ class Templates:
             time = device_time(members.stamp, form.zone, received) if form.has_stamp else None
             if isinstance(time, str):
                 raise _Unfit
-            for stream in template.scaled:
-                notation = memory.about(NOTATIONS).get(stream)
-                if not (notation and notation.unit == form.unit and memory.has_stream(stream)):
-                    raise _Unfit
+            if template.era is not memory.era:
+                _check_units(template, memory)
         except _FAILURES:
             del self._by_topic[topic]
             self._rest = _REST
@@ -119,6 +118,14 @@ class Templates:
             self._count.plans += _PLANS_FOR_A_FORM + len(plans)
             self._forms[alike] = _form(plans, units[0] if units else None, decoded)
         return self._forms[alike]
+
+
+def _check_units(template: _Template, memory: Memory) -> None:
+    for stream in template.scaled:
+        notation = memory.about(NOTATIONS).get(stream)
+        if not (notation and notation.unit == template.form.unit and memory.has_stream(stream)):
+            raise _Unfit
+    template.era = memory.era
 
 
 def _fits(plan: FieldPlan, value: Any) -> bool:

@@ -63,6 +63,7 @@ class PartitionState(JournalledState):
                 _file_events(self.open_alarms, published)
             case entries.Forget(stream):
                 self._remove([stream])
+                self.memory.note_loss()
             case entries.Adopt(result):
                 self._change([result.stream])
             case entries.Reconcile(published):

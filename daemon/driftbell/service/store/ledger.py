@@ -81,6 +81,8 @@ class Ledger:
     def submit(self, entry: Entry, *, can_wait: bool = False) -> list[Alarm]:
         """One that can wait is committed with the next readings, unless it raises an event."""
         self._record(entry, events := self.state.apply(entry))
+        if isinstance(entry, Forget):
+            self.memory.note_loss()
         if _changes_the_census(entry):
             self.incidents.recount()
         self.writer.after_commit(self._note_change, can_wait=can_wait)

@@ -19,7 +19,8 @@ _TRIM_AT_LEAST = 100
 _RETRY_SECONDS = 10.0
 # Keeps the cost of snapshots per reading the same for any number of streams.
 _READINGS_PER_STREAM = 120
-_LEAST_READINGS = 200_000
+_LEAST_READINGS = 500_000
+_LEAST_OVERRUN = 100_000
 
 
 class Snapshotter:
@@ -78,7 +79,7 @@ class Snapshotter:
     def _is_journal_full(self) -> bool:
         """Only a load that outruns the disk gets this far. Recovery must stay quick even then."""
         limit = self._limit
-        ceiling = limit + max(limit // 5, _LEAST_READINGS // 2)
+        ceiling = limit + max(limit // 5, _LEAST_OVERRUN)
         return self._ledger.state.journalled >= ceiling and not self.failing
 
     @property
