@@ -28,6 +28,7 @@ SECTIONS = {
     "auto": (offline.auto, ()),
     "burst": (traffic.burst, ("mosquitto", "mosquitto_sub")),
     "trickle": (traffic.trickle, ("mosquitto",)),
+    "plant": (traffic.plant, ("mosquitto",)),
     "window": (traffic.window, ("nats-server", "mosquitto_sub")),
     "latency": (traffic.latency, ("mosquitto",)),
     "fleet": (fleet.fleet, ("mosquitto",)),

@@ -41,11 +41,21 @@ class Rig:
         )
         return broker.launch(program("nats-server"), "-c", broker.folder / "conf")
 
-    def config(self, url: str, streams: int, rules: list | None = None, **sections: object) -> Path:
-        """A config whose store already holds so many streams with full history."""
+    def config(
+        self,
+        url: str,
+        streams: int,
+        rules: list | None = None,
+        minutes: int = sensors.HISTORY,
+        **sections: object,
+    ) -> Path:
+        """A config whose store already holds so many streams, with so long a history."""
         sections = {**sensors.DLM, "streams": rules or [{"topic": "plant/+"}], **sections}
         path = write_config(next(self._folders), url, **sections)
-        config, snapshot = load_config(path), sensors.learned_engine(streams).snapshot(True)
+        config, snapshot = (
+            load_config(path),
+            sensors.learned_engine(streams, minutes).snapshot(True),
+        )
         config.state_dir.mkdir()
         with closing(SnapshotFile(config.state_dir)) as file:
             file.begin([])

@@ -54,9 +54,9 @@ def payload(minute: int, value: float) -> bytes:
     return b'{"timestamp":%.3f,"value":%.3f,"unit":"degC"}' % (time_of(minute), value)
 
 
-def learned_engine(sensors: int) -> Engine:
+def learned_engine(sensors: int, minutes: int = HISTORY) -> Engine:
     """Streams with full history. They are copies of a few, since 100,000 take minutes to learn."""
-    engine, originals = Engine(Config.model_validate(DLM)), _originals()
+    engine, originals = Engine(Config.model_validate(DLM)), _originals(minutes)
     for sensor in range(sensors):
         copy = msgspec.structs.replace(originals[sensor % DISTINCT], name=stream(sensor))
         engine.restore_stream(codec.pack(copy))
@@ -64,9 +64,9 @@ def learned_engine(sensors: int) -> Engine:
 
 
 @cache
-def _originals() -> list[codec.SavedStream]:
+def _originals(minutes: int) -> list[codec.SavedStream]:
     """Learned under `model: auto` but never fitted, so that each is due once that is chosen."""
     engine = Engine()
     engine.leave_fits_to_caller()
-    engine.process_columns(columns(DISTINCT, range(HISTORY)))
+    engine.process_columns(columns(DISTINCT, range(HISTORY - minutes, HISTORY)))
     return [codec.unpack_stream(blob) for _, blob in sorted(engine.snapshot().take(DISTINCT))]

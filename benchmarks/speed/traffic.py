@@ -15,6 +15,7 @@ from benchmarks.speed.figures import MICRO, MILLI, cpu_so_far, show, written_byt
 from benchmarks.speed.rig import Rig, counter, ordinary_packets, packets_of, wait_for_readings
 from benchmarks.speed.sensors import CYCLE, HISTORY
 from driftbell.service.sources.gathering import LONGEST_WAIT
+from driftbell.service.store.snapshotter import READINGS_PER_STREAM
 from tests.service.support.brokers import Client, Server, program
 from tests.service.support.scripted import ScriptedBroker
 from tests.service.support.waiting import wait_until
@@ -61,14 +62,17 @@ def _empty_loop_cost(rig: Rig, packets: list[bytes], **pace) -> float:
     return (cpu_so_far(peer.pid) - before) / len(packets)
 
 
-def _mosquitto_sub(rig: Rig, broker: Server, packets: list[bytes]) -> tuple[float, float]:
-    """CPU seconds for each message of a backlog, and the rate at which it is taken."""
+def _mosquitto_sub(
+    rig: Rig, broker: Server, packets: list[bytes], as_backlog: bool = True
+) -> tuple[float, float]:
+    """CPU seconds for each message, and the rate at which a backlog is taken."""
     publisher, heard = rig.publisher(broker), rig.folder / "heard"
     options = f"-h 127.0.0.1 -p {broker.port} -q 1 -t plant/# -F %q".split()
     with heard.open("wb") as file:
         peer = rig.start(program("mosquitto_sub"), *options, stdout=file)
     wait_until(lambda: publisher.send(packets[:1]) and heard.stat().st_size, "a subscription")
-    peer.send_signal(signal.SIGSTOP)
+    if as_backlog:
+        peer.send_signal(signal.SIGSTOP)
     publisher.send(packets)
     began = time.monotonic()
     peer.send_signal(signal.SIGCONT)
@@ -82,12 +86,15 @@ def burst(rig: Rig) -> None:
     ours, written = _daemon_cost(rig, packets)
     empty = _empty_loop_cost(rig, packets[:80_000])
     in_c, _ = _mosquitto_sub(rig, rig.mosquitto(), packets[:80_000])
+    live, _ = _mosquitto_sub(rig, rig.mosquitto(), packets[:160_000], as_backlog=False)
     show("A message, with journal and snapshot", ours / MICRO, "µs")
     show("Written to disk for it", written, "bytes")
     show("An aiomqtt loop that only parses JSON", empty / MICRO, "µs")
-    show("mosquitto_sub", in_c / MICRO, "µs")
+    show("mosquitto_sub, given the same traffic", live / MICRO, "µs")
+    show("mosquitto_sub, given a backlog, which is its best case", in_c / MICRO, "µs")
     show("Cost against aiomqtt", ours / empty, "times", most=1)
-    show("Cost against mosquitto_sub", ours / in_c, "times", most=2)
+    show("Cost against mosquitto_sub with the same traffic", ours / live, "times", most=2)
+    show("Cost against its best case", ours / in_c, "times", most=2)
 
 
 def trickle(rig: Rig) -> None:
@@ -104,6 +111,31 @@ def trickle(rig: Rig) -> None:
     )
     show("A message at 1,000 a second", cpu / MICRO, "µs")
     show("Written for it", written, "bytes", most=300)
+
+
+def plant(rig: Rig) -> None:
+    """A tenth of the sizing table's plant, whose streams have filled their weekly routines.
+
+    It runs ten times as fast, so the commits of the true pace are measured apart, and added.
+    """
+    between = READINGS_PER_STREAM * _STREAMS
+    broker, store = rig.mosquitto(), {"journal_readings": between}
+    daemon = rig.daemon(rig.config(broker.url, _STREAMS, None, 8 * 1440, store=store))
+    pid, publisher = daemon.process.pid, rig.publisher(broker)
+    packets = ordinary_packets(_STREAMS, 5 * READINGS_PER_STREAM + READINGS_PER_STREAM // 2)
+    settling = between + between // 2  # so that both ends lie midway between snapshots
+    written = []
+    for start, stop in ((0, settling), (settling, len(packets))):
+        publisher.send(packets[start:stop], 100, 10_000)
+        wait_for_readings(daemon, stop)
+        _wait_until_idle(pid)
+        written.append(written_bytes(pid))
+    daemon.kill()
+    stored = (written[1] - written[0]) / (len(packets) - settling)
+    paced = ordinary_packets(_STREAMS, 10, HISTORY + 1)
+    _, commits = _daemon_cost(rig, paced, at_once=1, rate=1000)
+    show("Written for a message, with snapshots and history", stored + commits, "bytes")
+    show("A day of 1,000 messages a second", (stored + commits) * 86.4e6 / 1e9, "GB", most=40)
 
 
 def _sync_seconds(rig: Rig) -> float:

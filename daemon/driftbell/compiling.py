@@ -2,13 +2,13 @@
 
 import gc
 import subprocess
-import sys
 from collections.abc import Callable
 from typing import Any
 
 from driftbell import kernels
+from driftbell.children import command_for
 
-COMMAND = [sys.executable, "-m", "driftbell.compiling"]
+COMMAND = command_for("driftbell.compiling")
 _TRANSLATING = 0.8  # its share of the time; the rest goes into machine code
 
 

@@ -23,6 +23,7 @@ from driftbell.engine.pipeline import dispatch
 from driftbell.engine.pipeline.encoder import LATEST
 from driftbell.engine.query import diagnostics, idle_settings, metrics, portraits, status
 from driftbell.engine.query.tap import Tap
+from driftbell.engine.repeating import Repeater
 from driftbell.engine.runner import Runner
 from driftbell.engine.state import codec
 from driftbell.engine.state.drop_reasons import DROP_REASONS
@@ -67,6 +68,9 @@ class Engine:
     def process_columns(self, columns: Columns) -> list[Alarm]:
         """Take recorded readings. NaN stands for an empty cell."""
         return self._runner.run(self._encoder.from_columns(columns))
+
+    def repeater(self) -> Repeater:
+        return Repeater(self._runner)
 
     def tick(self, now: float) -> list[Alarm]:
         """Say what time it is, so that silent streams and states held too long are found."""

@@ -47,6 +47,9 @@ class JournalledState:
     def note_arrival(self, entry: entries.Readings) -> None:
         """The part of `apply` that is left when a caller gives the engine the readings itself."""
 
+    def note_fit(self, entry: entries.Adopt) -> None:
+        """The same, for a fit."""
+
     def opening_entries(
         self, published: list[Alarm], settings: str, now: float
     ) -> list[entries.Entry]:

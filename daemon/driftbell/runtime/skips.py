@@ -24,10 +24,6 @@ class Skipped:
     def is_routine(self) -> bool:
         return self.reason in ROUTINE
 
-    def count_again(self, skip: Skip) -> None:
-        self.reason, self.detail = skip.reason, skip.detail
-        self.count += 1
-
 
 class Skips:
     def __init__(self, log: Log) -> None:
@@ -35,6 +31,7 @@ class Skips:
         self.examples: dict[str, str] = {}  # the first topic skipped for each reason
         self._log = log
         self._quiet_until: defaultdict[str, float] = defaultdict(float)
+        self._familiar: set[str] = set()  # routine reasons that have their example
         self.clear_sample()
 
     def clear_sample(self) -> None:
@@ -45,22 +42,25 @@ class Skips:
 
     def add(self, topic: str, skips: list[Skip]) -> None:
         """Most messages come here, for their timestamp or unit, so the usual way is short."""
-        topic, now = topic[:LONGEST_TEXT], time.monotonic()
-        is_sampled = self._routine_room or topic in self._routine
+        topic = topic[:LONGEST_TEXT]
+        has_place = self._routine_room or topic in self._routine
         for skip in skips:
-            reason = skip.reason
-            self.counts[reason] += 1
-            if now >= self._quiet_until[reason]:
-                self._tell(topic, skip, now)
-            if reason not in ROUTINE:
-                self._trouble(topic, skip).count_again(skip)
-            elif is_sampled and (known := self._clutter(topic, skip)):
-                known.count_again(skip)
+            self.counts[skip.reason] += 1
+            if has_place or skip.reason not in self._familiar:
+                self._look_at(topic, skip)
 
     def listed(self) -> list[Skipped]:
         """Troubles first, each group by topic."""
         routine = {(s.topic, s.field): s for each in self._routine.values() for s in each.values()}
         return [group[key] for group in (self._troubles, routine) for key in sorted(group)]
+
+    def _look_at(self, topic: str, skip: Skip) -> None:
+        if (now := time.monotonic()) >= self._quiet_until[skip.reason]:
+            self._tell(topic, skip, now)
+        is_routine = skip.reason in ROUTINE
+        if known := self._clutter(topic, skip) if is_routine else self._trouble(topic, skip):
+            known.reason, known.detail = skip.reason, skip.detail
+            known.count += 1
 
     def _clutter(self, topic: str, skip: Skip) -> Skipped | None:
         """The first keep their places."""
@@ -82,6 +82,8 @@ class Skips:
     def _tell(self, topic: str, skip: Skip, now: float) -> None:
         self._quiet_until[skip.reason] = now + _QUIET_SECONDS
         self.examples.setdefault(skip.reason, topic)
+        if skip.reason in ROUTINE:
+            self._familiar.add(skip.reason)
         (self._log.debug if skip.reason in ROUTINE else self._log.warning)(
             "skipped",
             topic=topic,

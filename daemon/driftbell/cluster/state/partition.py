@@ -64,8 +64,8 @@ class PartitionState(JournalledState):
             case entries.Forget(stream):
                 self._remove([stream])
                 self.memory.note_loss()
-            case entries.Adopt(result):
-                self._change([result.stream])
+            case entries.Adopt():
+                self.note_fit(entry)
             case entries.Reconcile(published):
                 self._change(event.stream for event in (*published, *events))
             case entries.Reconfigure():
@@ -89,6 +89,9 @@ class PartitionState(JournalledState):
             self.source_of[stream] = source
             if stream not in self._unsaved_streams:
                 self._note_unsaved(stream)
+
+    def note_fit(self, entry: entries.Adopt) -> None:
+        self._change([entry.result.stream])
 
     def restore(self, saved: stored.SavedStream) -> None:
         self.engine.restore_stream(saved.state)

@@ -14,6 +14,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from driftbell.children import command_for
 from driftbell.decode.files import limits
 from driftbell.decode.files.options import FileError, Remarks
 from driftbell.text import quoted
@@ -35,7 +36,7 @@ def is_workbook(head: bytes) -> bool:
 def export_sheet(workbook: Path, sheet: str | None, target: Path, remarks: Remarks) -> None:
     """Without a name, the visible sheet with the most cells is taken."""
     _check_size(workbook)
-    command = [sys.executable, "-P", "-m", __name__, *([] if sheet is None else [sheet])]
+    command = [*command_for(__name__), *([] if sheet is None else [sheet])]
     with workbook.open("rb") as source, target.open("wb") as text:
         done = subprocess.run(command, stdin=source, stdout=text, stderr=subprocess.PIPE)
     said = done.stderr.decode(errors="replace").strip()

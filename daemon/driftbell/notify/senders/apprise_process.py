@@ -5,28 +5,27 @@ and its logs with URLs in them, out of the daemon. URLs reach it through a pipe,
 """
 
 import asyncio
-import contextlib
 import subprocess
-import sys
-from asyncio.subprocess import DEVNULL, PIPE, Process
+from asyncio.subprocess import DEVNULL
 from collections.abc import Sequence
 
 import msgspec
 
+from driftbell.children import command_for
 from driftbell.config.notify import Receiver
 from driftbell.errors import DriftbellError, InputError
 from driftbell.notify.message import Message
 from driftbell.notify.senders.apprise_child import Request
 from driftbell.notify.senders.failures import NotDelivered
+from driftbell.runtime.child import Child
 
-# -P keeps files in the working directory from being taken for modules.
-_COMMAND = (sys.executable, "-P", "-m", "driftbell.notify.senders.apprise_child")
+_COMMAND = command_for("driftbell.notify.senders.apprise_child")
 _START_SECONDS = 120.0  # it loads some hundreds of modules, perhaps from an SD card
 
 
-class AppriseProcess:
+class AppriseProcess(Child):
     def __init__(self) -> None:
-        self._process: Process | None = None
+        super().__init__(_COMMAND)
 
     async def send(self, url: str, message: Message, seconds: float) -> None:
         try:
@@ -39,23 +38,10 @@ class AppriseProcess:
         if cause:
             raise NotDelivered(cause)
 
-    async def stop(self) -> None:
-        process, self._process = self._process, None
-        if process:
-            with contextlib.suppress(ProcessLookupError):
-                process.kill()
-            await process.communicate()
-
     async def _ask(self, request: Request, seconds: float) -> str:
-        # In a session of its own, so that Ctrl-C reaches only the daemon.
-        process = self._process = self._process or await asyncio.create_subprocess_exec(
-            *_COMMAND, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, start_new_session=True
-        )
-        assert process.stdin and process.stdout
         async with asyncio.timeout(seconds):
-            process.stdin.write(_line(request))
-            await process.stdin.drain()
-            return (await process.stdout.readuntil()).decode().strip()
+            answers = await self.ask(_line(request))
+            return (await answers.readuntil()).decode().strip()
 
 
 def faults_in(urls: Sequence[str]) -> list[str]:

@@ -9,10 +9,10 @@ import contextlib
 import os
 import re
 import socket
-import sys
 
 import msgspec
 
+from driftbell.children import command_for
 from driftbell.config.addresses import Endpoint
 from driftbell.config.service import Mqtt
 from driftbell.errors import DriftbellError, InputError
@@ -83,7 +83,7 @@ class EmbeddedBroker:
         login = ((username or "").encode(), password.encode()) if password else None
         orders = Orders(*self._address, login, self._largest_packet)
         child = self._child = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", broker_process.__name__),
+            *command_for(broker_process.__name__),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
             stderr=asyncio.subprocess.STDOUT,

@@ -18,7 +18,7 @@ _TRIM_STEPS = 32
 _TRIM_AT_LEAST = 100
 _RETRY_SECONDS = 10.0
 # Keeps the cost of snapshots per reading the same for any number of streams.
-_READINGS_PER_STREAM = 120
+READINGS_PER_STREAM = 100
 _LEAST_READINGS = 500_000
 _LEAST_OVERRUN = 100_000
 
@@ -84,7 +84,7 @@ class Snapshotter:
 
     @property
     def _limit(self) -> int:
-        by_size = max(_LEAST_READINGS, _READINGS_PER_STREAM * len(self._ledger.engine))
+        by_size = max(_LEAST_READINGS, READINGS_PER_STREAM * len(self._ledger.engine))
         return self._ledger.writer.settings.journal_readings or by_size
 
     async def _write(self) -> int:
