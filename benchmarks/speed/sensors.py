@@ -34,7 +34,7 @@ def time_of(minute):
 def values(sensors: int, minutes: range) -> np.ndarray:
     """A row for each minute: a daily swing, and noise."""
     swing = np.sin(2 * np.pi * np.array(minutes) / 1440)[:, None]
-    noise = np.random.default_rng(minutes.start).normal(0, 0.5, (len(minutes), sensors))
+    noise = np.random.default_rng(abs(minutes.start)).normal(0, 0.5, (len(minutes), sensors))
     return (20 + swing + noise).round(3)
 
 
