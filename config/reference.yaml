@@ -55,7 +55,7 @@ home_assistant:
 store:
   sync: always                    # periodic spares an SD card, and risks the last 30 s in a power cut
   snapshot_every: 1h              # at the latest
-  # journal_readings: 500000      # between snapshots; 100 a stream and 500,000 at least if not given
+  # journal_readings: 500000      # between snapshots; 80 a stream and 500,000 at least if not given
   history: 1000                   # resolved alarms, and incidents, that the API lists
 
 incidents:

@@ -15,6 +15,7 @@ import pytest
 from driftbell import Reading
 from driftbell.journal.entries import Batch
 from driftbell.service.store.database import FORMAT, stored_format
+from driftbell.service.store.snapshots import SnapshotFile
 from tests.service.state_fixture import FITTED, IN_JOURNAL, IN_SNAPSHOT, RULES, unpack
 from tests.service.support import dying
 from tests.service.support.daemons import TOKEN, command
@@ -155,10 +156,9 @@ def test_a_full_disk_stops_the_upgrade_and_leaves_the_store_as_it_was(
 def test_a_disk_that_fills_after_the_copy_gets_its_room_back(
     state, config, unsent, scripted, start, monkeypatch
 ):
-    def cap_the_file(file, removed):
-        file._database.executescript("PRAGMA max_page_count = 1; BEGIN")
-        # Compressed, the new streams would fit in the room of the old.
-        file._database.execute("UPDATE streams SET state = zeroblob(1000000)")
+    def cap_the_file(file, removed, begin=SnapshotFile.begin):
+        begin(file, removed)
+        file._database.execute("PRAGMA max_page_count = 1")
 
     with monkeypatch.context() as patch:
         patch.setattr(f"{STORE}.snapshots.SnapshotFile.begin", cap_the_file)

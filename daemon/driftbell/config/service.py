@@ -239,7 +239,7 @@ class Store(Settings):
         None,
         ge=1,
         description="Take a snapshot after this many readings, which bounds the time to recover. "
-        "If unset, 100 for each stream and at least 500,000.",
+        "If unset, 80 for each stream and at least 500,000.",
     )
     history: int = Field(
         1000, ge=0, description="How many resolved alarms, and incidents, are kept for display."

@@ -1,4 +1,4 @@
-"""What the two SQLite files share: the format version, checksums, and how they are opened."""
+"""What the SQLite files share: the format version, checksums, and how they are opened."""
 
 import os
 import sqlite3
@@ -106,6 +106,15 @@ def lay_out_log(path: Path) -> None:
         for _ in range(log.seek(0, os.SEEK_END), _CHECKPOINT_BYTES, _BLOCK_BYTES):
             log.write(bytes(_BLOCK_BYTES))
         os.fsync(log.fileno())
+
+
+def sync_path(path: Path) -> None:
+    """Put a file on the disk, or the names in a folder."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def seal(data: bytes, *, is_compressed: bool = False) -> bytes:

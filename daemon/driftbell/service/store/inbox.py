@@ -15,7 +15,7 @@ from pathlib import Path
 import msgspec
 
 from driftbell.errors import DriftbellError, NewerStateError, StateError
-from driftbell.service.store.database import seal, unseal
+from driftbell.service.store.database import seal, sync_path, unseal
 
 REFUSED = ".refused"
 _TAG = b"driftbell learned 1\n"
@@ -49,12 +49,8 @@ def deliver(state_dir: Path, parcels: Iterable[Parcel]) -> Path:
                 file.write(_LENGTH.pack(len(sealed := seal(body))) + sealed)
             file.flush()
             os.fsync(file.fileno())
-        folder = os.open(state_dir, os.O_RDONLY)
-        try:
-            delivered = draft.rename(draft.with_suffix(".new"))
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        delivered = draft.rename(draft.with_suffix(".new"))
+        sync_path(state_dir)
     except OSError as error:
         raise DriftbellError(f"cannot write to {state_dir}: {error.strerror}") from None
     finally:

@@ -18,9 +18,8 @@ _TRIM_STEPS = 32
 _TRIM_AT_LEAST = 100
 _RETRY_SECONDS = 10.0
 # Keeps the cost of snapshots per reading the same for any number of streams.
-READINGS_PER_STREAM = 100
+READINGS_PER_STREAM = 80
 _LEAST_READINGS = 500_000
-_LEAST_OVERRUN = 100_000
 
 
 class Snapshotter:
@@ -52,7 +51,7 @@ class Snapshotter:
             self._last_attempt = time.monotonic()
             try:
                 last_entry = await self._write()
-            except sqlite3.Error as error:
+            except (sqlite3.Error, OSError) as error:
                 self._note_failure(error)
                 return
             finally:
@@ -61,7 +60,6 @@ class Snapshotter:
             self._log.info("snapshots work again")
         self.failing, self.last_success = False, time.time()
         await self._trim_journal(last_entry)
-        await self._in_thread(self._file.give_back_room)
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -79,7 +77,7 @@ class Snapshotter:
     def _is_journal_full(self) -> bool:
         """Only a load that outruns the disk gets this far. Recovery must stay quick even then."""
         limit = self._limit
-        ceiling = limit + max(limit // 5, _LEAST_OVERRUN)
+        ceiling = limit + max(limit, _LEAST_READINGS) // 5
         return self._ledger.state.journalled >= ceiling and not self.failing
 
     @property
@@ -102,7 +100,7 @@ class Snapshotter:
             await self._in_thread(partial(self._file.finish, head))
         except BaseException:
             snapshot.abandon()
-            self._thread.submit(self._file.roll_back)
+            self._thread.submit(self._file.close)
             raise
         state.journalled -= journalled
         return head.last_entry
@@ -118,8 +116,9 @@ class Snapshotter:
     async def _in_thread(self, work: Callable[[], None]) -> None:
         await asyncio.get_running_loop().run_in_executor(self._thread, work)
 
-    def _note_failure(self, error: sqlite3.Error) -> None:
-        raise_if_damaged(error, self._directory)
+    def _note_failure(self, error: sqlite3.Error | OSError) -> None:
+        if isinstance(error, sqlite3.Error):
+            raise_if_damaged(error, self._directory)
         self.errors += 1
         if not self.failing:
             self._log.error(

@@ -1,13 +1,12 @@
 """Brings a store of an earlier format to the present one, and leaves a copy of what it was.
 
 1. The files are copied, and the copy gets its name only when it is whole.
-2. One transaction rewrites the snapshot with every stream, up to the journal's last entry. Before
-   it commits the store is the old one. From then on no old entry is needed, and older releases
-   refuse the store.
+2. A new snapshot is written with every stream, up to the journal's last entry. Until it takes the
+   last one's place the store is the old one. From then on no old entry is needed, and older
+   releases refuse the store.
 3. One transaction brings the journal's tables up to date. The next start does that, if need be.
 """
 
-import os
 import shutil
 import sqlite3
 from contextlib import closing, suppress
@@ -16,7 +15,7 @@ from pathlib import Path
 from driftbell.errors import DriftbellError
 from driftbell.runtime.logs import Log
 from driftbell.service.store import journal, snapshots
-from driftbell.service.store.database import FORMAT, stored_format
+from driftbell.service.store.database import FORMAT, stored_format, sync_path
 from driftbell.service.store.directory import StateDirectory
 from driftbell.service.store.state import DaemonState
 
@@ -56,12 +55,14 @@ def _copy(files: list[Path], copy: Path) -> None:
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir(mode=0o700)
     for file in files:
-        if not file.name.endswith("-shm"):  # an index, which SQLite builds anew
-            _sync(file)  # The new snapshot must not be on the disk before the entries it covers.
-            _sync(shutil.copyfile(file, draft / file.name))
-    _sync(draft)
+        if not file.name.endswith(("-shm", snapshots.DRAFT)):  # SQLite builds its index anew.
+            sync_path(
+                file
+            )  # The new snapshot must not be on the disk before the entries it covers.
+            sync_path(shutil.copyfile(file, draft / file.name))
+    sync_path(draft)
     draft.rename(copy)
-    _sync(copy.parent)
+    sync_path(copy.parent)
 
 
 def _rewrite_snapshot(path: Path, state: DaemonState) -> None:
@@ -82,11 +83,3 @@ def _give_back_room(path: Path, copy: Path, old: int) -> None:
 
 def _draft_of(copy: Path) -> Path:
     return copy.with_suffix(".partial")
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
