@@ -83,7 +83,7 @@ def test_an_alarm_appears_leads_to_its_chart_and_can_be_shelved(page, daemon, se
     sensors.publish_all(feed("plant/boiler", 400, steps=[390]))
     daemon.wait_for_log('"kind":"level_shift"')
     after_refresh(page, page.locator("#open")).to_contain_text("t stepped up")
-    expect(page).to_have_title(re.compile(r"^\(1\)"))
+    expect(page).to_have_title("Overview · driftbell")  # It is in no incident yet.
 
     page.locator("#open .alarms a").click()
     expect(page.get_by_role("heading", level=1)).to_have_text("plant/boiler#t")

@@ -43,6 +43,17 @@ def test_a_large_incident_is_paged_in_order_of_onset(broker, configure, start, c
     assert "Gravest alarms" in pages[0]
 
 
+def test_the_tab_counts_incidents_that_are_not_shelved(broker, configure, start, connect):
+    settings = {"incidents": {"gather": "0s"}, "http": {"token": TOKEN, "token_for": "changes"}}
+    daemon = start(configure(broker.url, defaults=LIMITED, **settings)).wait_until_connected()
+    connect(broker.port).publish("oven", {"top": 150, "bottom": 150})
+    daemon.wait(lambda: incidents(daemon, streams=2))
+    assert "<title>(1) Overview" in text(daemon, "/")
+    assert daemon.act("shelve", topic="oven", duration="1h", reason="works")[0] == 200
+    daemon.wait(lambda: incidents(daemon, shelved=True))
+    assert "<title>Overview" in text(daemon, "/")
+
+
 def test_an_incident_that_joined_another_leads_to_it(broker, configure, start, connect):
     config = configure(broker.url, defaults=LIMITED, incidents={"gather": "0s"})
     daemon = start(config).wait_until_connected()

@@ -34,7 +34,7 @@ class Frame(NamedTuple):
     broker: str
     started: bool
     connected: bool
-    open_alarms: int  # that are not shelved
+    open_incidents: int  # that are not shelved
     troubles: list[str]
 
 
@@ -98,7 +98,7 @@ class Pages:
             broker=str(daemon.config.mqtt.broker),
             started=app is not None,
             connected=app is not None and app.link.connected,
-            open_alarms=unshelved_alarms(app.ledger) if app else 0,
+            open_incidents=_unshelved_incidents(app.ledger) if app else 0,
             troubles=list(_troubles(daemon, app)) if app else [],
         )
         body = render(template, frame=frame, now=time.time(), **values).encode(errors="replace")
@@ -118,5 +118,5 @@ def _troubles(daemon: DaemonHost, app: App) -> Iterator[str]:
         yield "capacity.streams is reached, so new streams are refused."
 
 
-def unshelved_alarms(ledger: Ledger) -> int:
-    return sum(alarm.stream not in ledger.state.shelves for alarm in ledger.alarms.open.values())
+def _unshelved_incidents(ledger: Ledger) -> int:
+    return sum(not incident.shelved for incident in ledger.incidents.index.open.values())
