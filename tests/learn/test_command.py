@@ -50,6 +50,16 @@ def test_three_weeks_leave_the_state_and_the_next_verdict_of_live_intake(learn, 
     assert differing_fields(learned, live, stream) <= ONE_WAIT_FEWER
 
 
+def test_it_warns_of_a_default_state_dir_that_no_daemon_has_used(learn):
+    times, values = office()
+    table, warning = write_table("office.csv", times, temp=values), "no daemon has run on"
+    assert f"{warning} {Path(STATE).absolute()}" in learn(table, "--dry-run").stderr
+    assert warning not in learn(table, "--dry-run", "--state-dir", STATE).stderr
+    Path(STATE).mkdir()
+    Path(STATE, "journal.db").touch()
+    assert warning not in learn(table, "--dry-run").stderr
+
+
 def test_it_has_every_option_that_replay_reads_files_with():
     def options(module):
         return {option.name for option in module.command.params}

@@ -92,6 +92,11 @@ def command(
 
     mapping, remote = Mapping(maps), _remote(options.topic, **asked)
     daemon = DaemonCopy(state_dir or config.state_dir, config if config_path else None)
+    if not (config_path or state_dir or daemon.has_run):
+        _say(
+            f"warning: no daemon has run on {config.state_dir.absolute()}. If yours keeps its "
+            "state elsewhere, run this again with its --config or --state-dir"
+        )
     with tempfile.TemporaryFile() as storage:
         collection = Collection(storage, time.time() + _CLOCK_ERROR)
         for name in files:

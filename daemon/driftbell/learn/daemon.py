@@ -11,7 +11,7 @@ from driftbell.engine.engine import Engine
 from driftbell.errors import DriftbellError, InputError, NewerStateError, StateError
 from driftbell.journal.settings import config_from, engine_settings
 from driftbell.runtime.logs import make_log
-from driftbell.service.store import inbox
+from driftbell.service.store import inbox, journal
 from driftbell.service.store.directory import is_in_use
 from driftbell.service.store.recovery import read_store
 from driftbell.service.store.state import DaemonState
@@ -48,6 +48,10 @@ class DaemonCopy:
             self.engine.reconfigure(self.config, time.time())  # as its next start will
         for parcel in waiting:
             self.engine.take_learned(parcel.streams, time.time())
+
+    @property
+    def has_run(self) -> bool:
+        return is_in_use(self.state_dir) or (self.state_dir / journal.FILE).exists()
 
     def deliver(self, parcels: Iterable[inbox.Parcel]) -> bool:
         """Says whether the daemon has taken them. If not, they wait for it."""

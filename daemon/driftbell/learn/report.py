@@ -81,4 +81,4 @@ def _suggestion(stream: str, candidates: list[str]) -> str:
     field = split_stream(stream)[1].casefold()
     alike = [each for each in candidates if field and field in each.casefold()] or candidates
     nearest = difflib.get_close_matches(stream, alike, 1, 0.6 if alike is candidates else 0.0)
-    return f"Is the first {nearest[0]}? " if nearest else ""
+    return f"Did you mean {nearest[0]} for {stream}? " if nearest else ""
