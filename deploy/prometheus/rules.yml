@@ -67,7 +67,6 @@ groups:
         annotations:
           summary: driftbell does not answer, so no sensor is being watched
 
-      # The first start compiles, for minutes on a small board, and shows no connection meanwhile.
       - alert: DriftbellBrokerDown
         expr: driftbell_mqtt_connected == 0
         for: 5m

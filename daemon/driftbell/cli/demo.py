@@ -33,6 +33,6 @@ def command(seconds: int | None, http: str | None) -> None:
     with tempfile.TemporaryDirectory(prefix="driftbell-demo-") as state_dir:
         config = with_options(demo_config(Path(state_dir)), None, http, None)
         if not is_compiled():
-            click.echo("Compiling kernels: about a minute, once.", err=True)
+            click.echo("Compiling for this machine, once...", err=True)
         daemon = Daemon(lambda: config, make_log("error"), embedded_broker=True)
         run_process(daemon, play(daemon, length))
