@@ -2,6 +2,7 @@
 
 import json
 import random
+import tracemalloc
 
 import pytest
 
@@ -20,6 +21,7 @@ USUAL = [
     {"id": 7, "value": 2},
 ]
 ODD = [None, True, "", "on", "12.5", "W", "12:30", -0.0, 0, 9e8, NOON + 999, 10**30, [1], {"x": 1}]
+ODD += ["11:00:00 10.03.2026"] * 4
 RULES = [
     {},
     {"timezone": "Asia/Tokyo", "unit": "W"},
@@ -78,3 +80,14 @@ def test_a_steady_topic_is_read_by_its_template(usual, monkeypatch):
     remembering(decoder).update(reading.stream for reading in first.readings)
     monkeypatch.delattr(Decoder, "_decode_fully")
     assert decoder.decode("a/b", payload, NOON).readings == first.readings != []
+
+
+def test_templates_of_wide_messages_are_bounded_like_the_plans():
+    decoder = Decoder(Config.model_validate({"capacity": {"streams": 10}}))
+    payload = json.dumps({f"t{n}": n for n in range(200)}).encode()
+    tracemalloc.start()
+    for device in range(600):
+        decoder.decode(f"plant/{device}", payload, NOON)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3_000_000

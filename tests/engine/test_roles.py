@@ -259,3 +259,19 @@ def test_a_device_that_sleeps_between_reports_alarms_once_and_again_when_it_stay
         events += notice(engine, wake + 0.2, False)
     assert [e.status for e in events] == ["firing", "resolved"]
     assert told(engine.tick(START + 60 * 700)) == [("firing", "warning", "silent")]
+
+
+def test_a_unit_that_comes_alone_keeps_the_name_that_came_before():
+    engine = Engine()
+    engine.describe({"pump#value": Description(name="Power", device="Pump")})
+    engine.describe({"pump#value": Description(unit="W")})
+    status = engine.status_of("pump#value")
+    assert (status.name, status.unit, status.device) == ("Pump power", "W", "Pump")
+
+
+@pytest.mark.parametrize(("past", "back"), [(90.0, 66.5), (-5.0, 0.5)])
+def test_an_open_limit_alarm_says_so_when_its_value_is_back(past, back):
+    engine = Engine(Config.model_validate({"defaults": {"limits": [0, 80]}}))
+    engine.process([Reading("oven", value, START + n) for n, value in enumerate([past, back])])
+    (alarm,) = engine.open_alarms("oven")
+    assert alarm.summary.endswith(f"at 00:00, and has only just come back (now {back})")

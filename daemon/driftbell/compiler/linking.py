@@ -1,7 +1,7 @@
 """Has LLVM optimise a kernel once, in the entry kernel that it ends up in.
 
 Left to itself, Numba optimises each kernel with all that it calls and makes machine code of it,
-and does all that again in each caller. Here an inner kernel is only translated and tidied, and an
+and does all that again in each caller. Here an inner kernel is only translated and simplified, and an
 entry kernel links all that it reaches.
 """
 
@@ -9,6 +9,8 @@ from typing import Any
 
 from llvmlite import binding  # type: ignore[import-untyped]
 from numba.core.codegen import JITCodeLibrary
+
+_MOST_INLINED_LINES = 300
 
 
 class _NotLoaded:
@@ -26,18 +28,23 @@ class _NotLoaded:
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
-        """Only enough to make it small, since it is copied into each entry kernel."""
+        """Numba also sets up its passes for each mere declaration."""
         module.data_layout = self._codegen._data_layout
-        passes = binding.create_new_module_pass_manager()
-        passes.add_sroa_pass()
-        passes.add_simplify_cfg_pass()
-        passes.add_instruction_combine_pass()
-        passes.run(module, self._codegen._pass_builder())
+        for function in _defined(module):
+            passes, builder = self._codegen._function_pass_manager()
+            passes.run(function, builder)
 
 
 class EntryLibrary(_Library):
     def _optimize_final_module(self) -> None:
         """Without Numba's first round, which serves reference counting."""
+        for function in _defined(self._final_module):
+            if function.linkage == binding.Linkage.linkonce_odr:
+                function.linkage = "internal"  # so LLVM may rely on its body, and change its form
+                # Or all would end up in one function, which takes much longer to compile.
+                is_large = str(function).count("\n") > _MOST_INLINED_LINES
+                if is_large and b"alwaysinline" not in b" ".join(function.attributes):
+                    function.add_function_attribute("noinline")
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
@@ -72,3 +79,7 @@ def _reach(library: Any, found: dict[Any, None]) -> dict[Any, None]:
             _reach(called, found)
         found[library] = None
     return found
+
+
+def _defined(module: Any) -> list[Any]:
+    return [function for function in module.functions if not function.is_declaration]

@@ -85,7 +85,8 @@ class Memory:
     def __init__(self, stored: Iterable[tuple[str, bytes]] | None = None) -> None:
         self.changes: FactChanges = {}
         self.has_stream: Callable[[str], bool] = lambda stream: False  # in the store's engine
-        self.era = object()  # While it lasts, no fact has given way and no stream has gone.
+        # While it lasts, no fact has given way, and no stream was forgotten under one config.
+        self.era = object()
         self._is_stored = stored is not None
         self._opened: dict[Subject[Any], Facts[Any]] = {}
         self._unopened: dict[str, dict[str, bytes]] = {}

@@ -17,6 +17,7 @@ from driftbell.decode.fields.notation import NOTATIONS
 from driftbell.decode.fields.shapes import UNIT_NAMES, VALUE_NAMES
 from driftbell.decode.fields.timestamps import device_time
 from driftbell.decode.fields.zones import zone_in_name
+from driftbell.decode.formats.json_times import starts_with_clock
 from driftbell.decode.formats.json_tree import ORDINARY
 from driftbell.decode.formats.lenient_json import decode_json
 from driftbell.decode.memory import Memory
@@ -25,7 +26,8 @@ from driftbell.readings import Reading
 
 _NUMBER = Annotated[float, msgspec.Meta(gt=-ORDINARY, lt=ORDINARY)]
 _SCALAR = int | float | str | bool | None
-_REST = 30  # messages after a failure, so that a site where little fits pays little
+# After a failure, so many messages teach nothing. So a site where little fits pays little.
+_PAUSE = 30
 _PLANS_FOR_A_FORM = 20  # which take as much memory
 
 
@@ -60,43 +62,46 @@ class Templates:
         self._count = count
         self._by_topic: dict[str, _Template] = {}
         self._forms: dict[tuple[object, ...], _Form | None] = {}
-        self._rest = 0
+        self._pause = 0
 
     def read(
         self, topic: str, payload: bytes, received: float | None, retained: bool, memory: Memory
     ) -> Decoded | None:
         if (template := self._by_topic.get(topic)) is None:
             return None
-        form, readings = template.form, []
+        form, readings, time = template.form, [], None
         try:
             members = form.parse(payload)
-            time = device_time(members.stamp, form.zone, received) if form.has_stamp else None
-            if isinstance(time, str):
-                raise _Unfit
+            if form.has_stamp:
+                found = device_time(written := members.stamp, form.zone, received)
+                if isinstance(found, str) or (type(written) is str and starts_with_clock(written)):
+                    raise _Unfit
+                time = found
             if template.era is not memory.era:
                 _check_units(template, memory)
         except _FAILURES:
-            del self._by_topic[topic]
-            self._rest = _REST
+            self._count.plans -= len(self._by_topic.pop(topic).streams)
+            self._pause = _PAUSE
             return None
         values = astuple(members)
         for at, stream in enumerate(template.streams):
             readings.append(Reading(stream, values[at] + 0.0, time, received, retained))
-        return Decoded(readings, form.skipped, form.rules)
+        return Decoded(readings, [*form.skipped], form.rules)
 
     def learn(self, topic: str, payload: bytes, root: FieldPlan, decoded: Decoded) -> None:
         """From a message that the full decoder has read."""
-        if self._rest:
-            self._rest -= 1
+        if self._pause:
+            self._pause -= 1
         elif form := self._form_of(payload, root, decoded):
             streams = tuple(reading.stream for reading in decoded.readings)
+            self._count.plans += len(streams)  # which bounds their memory too
             pairs = zip(streams, form.numbers, strict=True)
             scaled = tuple(s for s, plan in pairs if form.unit and plan.member.name in VALUE_NAMES)
             self._by_topic[topic] = _Template(
                 form, streams, streams if scaled == streams else scaled
             )
         else:
-            self._rest = _REST
+            self._pause = _PAUSE
 
     def _form_of(self, payload: bytes, root: FieldPlan, decoded: Decoded) -> _Form | None:
         dialect = root.source.dialect

@@ -1,5 +1,7 @@
 """Which streams a message about devices would change."""
 
+from msgspec.structs import replace
+
 from driftbell.devices import Description, DeviceNews
 from driftbell.engine.state.table import Stream, StreamTable
 
@@ -10,7 +12,7 @@ def descriptions(table: StreamTable, news: DeviceNews) -> dict[str, Description 
     """An empty description withdraws the last one."""
     known = table.by_name
     has_room = len(table) < table.config.capacity.streams
-    said = news.described
+    said = {name: _added(each, known.get(name)) for name, each in news.described.items()}
     if news.announced:
         said = {name: each for name, each in news.announced.items() if name in known} | said
     return {
@@ -18,6 +20,13 @@ def descriptions(table: StreamTable, news: DeviceNews) -> dict[str, Description 
         for name, each in said.items()
         if (each != (known[name].description or _NOTHING) if name in known else has_room)
     }
+
+
+def _added(said: Description, stream: Stream | None) -> Description:
+    """A unit beside a value says nothing against a name that came another way."""
+    if stream and stream.description and said.unit and said == Description(unit=said.unit):
+        return replace(stream.description, unit=said.unit)
+    return said
 
 
 def comings_and_goings(table: StreamTable, news: DeviceNews) -> list[Stream]:

@@ -23,7 +23,7 @@ from driftbell.engine.pipeline import dispatch
 from driftbell.engine.pipeline.encoder import LATEST
 from driftbell.engine.query import diagnostics, idle_settings, metrics, portraits, status
 from driftbell.engine.query.tap import Tap
-from driftbell.engine.repeating import Repeater
+from driftbell.engine.repeating import Guard, Repeater
 from driftbell.engine.runner import Runner
 from driftbell.engine.state import codec
 from driftbell.engine.state.drop_reasons import DROP_REASONS
@@ -69,8 +69,8 @@ class Engine:
         """Take recorded readings. NaN stands for an empty cell."""
         return self._runner.run(self._encoder.from_columns(columns))
 
-    def repeater(self) -> Repeater:
-        return Repeater(self._runner)
+    def repeater(self, guard: Guard) -> Repeater:
+        return Repeater(self._runner, guard)
 
     def tick(self, now: float) -> list[Alarm]:
         """Say what time it is, so that silent streams and states held too long are found."""

@@ -16,7 +16,7 @@ class _Change(NamedTuple):
     """From one set of settings to another. Many streams share theirs, so each is judged once."""
 
     old: StreamSettings  # kept, so that its id stays its own
-    is_none: bool
+    is_equal: bool
     keeps_roles: bool
     order: int
 
@@ -40,7 +40,7 @@ def reconfigure(runner: Runner, config: Config, now: float) -> list[Alarm]:
         if (key := (id(stream.settings), id(match.settings))) not in changes:
             changes[key] = _Change.of(stream.settings, match.settings)
         change = changes[key]
-        if is_changed := not change.is_none or stream.labels != match.labels:
+        if is_changed := not change.is_equal or stream.labels != match.labels:
             runner.changes.before_change({stream.name})
         table.assign(stream, match, keeps_role=change.keeps_roles)
         if is_changed:

@@ -4,7 +4,9 @@ It goes stream by stream, so that each record stays in the processor's cache. Th
 state, since a stream depends only on its own inputs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -15,13 +17,19 @@ from driftbell.kernels import Array
 from driftbell.readings import Reading
 
 _MOST_LINES = 250_000  # 12 MB
+_LINES_PER_STEP = 20_000
+
+Guard = Callable[[Callable[[], object]], None]
 
 
 class Repeater:
-    """Call `catch_up` before anything else is done with the engine."""
+    """Call `catch_up` before a stream that it has been given is used, or any stream is removed.
 
-    def __init__(self, runner: Runner) -> None:
-        self._runner = runner
+    Each step is run through `guard`, so that one which fails need not take the rest with it.
+    """
+
+    def __init__(self, runner: Runner, guard: Guard) -> None:
+        self._runner, self._guard = runner, guard
         self._parts: list[Array] = []
         self._lines = 0
         self._fits: list[tuple[int, FitResult]] = []  # each after so many lines
@@ -45,15 +53,19 @@ class Repeater:
             return
         self._parts, self._fits, self._lines = [], [], 0
         lines = np.concatenate(parts) if parts else np.zeros((0, POSITION + 1))
-        # Where streams read each other, they keep their order of arrival.
-        stride = 0 if runner.table.rules.has_inputs else count + 1
-        turns = lines[:, POSITION].astype(np.int64) * stride + np.arange(count)
-        order = np.argsort(turns)
-        lines, turns, done = lines[order], turns[order], 0
+        # Ranks order by position and then by arrival, unless streams read each other.
+        per_position = 0 if runner.table.rules.has_inputs else count + 1
+        ranks = lines[:, POSITION].astype(np.int64) * per_position + np.arange(count)
+        order = np.argsort(ranks)
+        lines, ranks, done = lines[order], ranks[order], 0
         streams = runner.table.by_name
-        due = [(streams[fit.stream].position * stride + after, fit) for after, fit in fits]
-        for turn, fit in sorted(due, key=lambda pair: pair[0]):
-            start, done = done, int(turns.searchsorted(turn))
-            runner.run(lines[start:done])
-            runner.adopt(fit)
-        runner.run(lines[done:])
+        ranked = [(streams[fit.stream].position * per_position + at, fit) for at, fit in fits]
+        for rank, fit in sorted(ranked, key=itemgetter(0)):
+            start, done = done, int(ranks.searchsorted(rank))
+            self._run(lines[start:done])
+            self._guard(partial(runner.adopt, fit))
+        self._run(lines[done:])
+
+    def _run(self, lines: Array) -> None:
+        for start in range(0, len(lines), _LINES_PER_STEP):
+            self._guard(partial(self._runner.run, lines[start : start + _LINES_PER_STEP]))

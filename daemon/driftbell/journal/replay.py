@@ -18,7 +18,7 @@ class Replay:
     def __init__(self, state: JournalledState, log: Log) -> None:
         self._state = state
         self._log = log
-        self._repeater = state.engine.repeater()
+        self._repeater = state.engine.repeater(self._attempt)
         self._joined: list[Reading] = []
 
     def apply(self, entry: Entry) -> None:
@@ -44,7 +44,7 @@ class Replay:
 
     def _catch_up(self) -> None:
         self._process_joined()
-        self._attempt(self._repeater.catch_up)
+        self._repeater.catch_up()
 
     def _process_joined(self) -> None:
         readings, self._joined = self._joined, []

@@ -11,7 +11,7 @@ from driftbell.runtime.logs import Log
 
 def warm_up(log: Log, progress: Callable[[float], None] = lambda share: None) -> None:
     if not is_compiled():
-        log.info("compiling kernels: this takes about a minute, and only once")
+        log.info("compiling kernels: this takes a while, and only once")
         progress(0.0)
         compile_engine(progress)
     Engine.warm_up()

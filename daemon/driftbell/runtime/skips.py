@@ -1,10 +1,10 @@
-"""What gave no reading, and why: counts, a bounded sample, and a line a minute for each reason."""
+"""What gave no reading, and why: counts, a bounded sample, and a few lines in the log."""
 
 import time
 from collections import defaultdict
 from dataclasses import dataclass
 
-from driftbell.decode.results import ROUTINE, Skip
+from driftbell.decode.results import ROUTINE, Reason, Skip
 from driftbell.runtime.logs import Log
 
 LONGEST_TEXT = 300
@@ -47,14 +47,17 @@ class Skips:
         for skip in skips:
             self.counts[skip.reason] += 1
             if has_place or skip.reason not in self._familiar:
-                self._look_at(topic, skip)
+                self._examine(topic, skip)
 
     def listed(self) -> list[Skipped]:
         """Troubles first, each group by topic."""
         routine = {(s.topic, s.field): s for each in self._routine.values() for s in each.values()}
         return [group[key] for group in (self._troubles, routine) for key in sorted(group)]
 
-    def _look_at(self, topic: str, skip: Skip) -> None:
+    def _examine(self, topic: str, skip: Skip) -> None:
+        if skip.reason == Reason.OWN_TOPIC:  # We left nothing out that a sensor sent.
+            del self.counts[skip.reason]
+            return
         if (now := time.monotonic()) >= self._quiet_until[skip.reason]:
             self._tell(topic, skip, now)
         is_routine = skip.reason in ROUTINE

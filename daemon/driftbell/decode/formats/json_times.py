@@ -30,6 +30,11 @@ def is_time(value: object) -> bool:
     return isinstance(value, int | float) and looks_like_epoch(value)
 
 
+def starts_with_clock(written: str) -> bool:
+    """Such a time needs a date from another member."""
+    return written[2:3] == ":" and bool(_CLOCK_ONLY.match(written))
+
+
 def table_length(plan: FieldPlan, members: dict[str, Any]) -> int:
     """How many rows an object holds as parallel arrays, one of them of times."""
     for _, path in plan.stamps:
@@ -51,7 +56,7 @@ def time_of(
         written = members.get(path[0]) if len(path) == 1 else look_up(members, path)
         if written is None or (stamp is Stamp.MAYBE and not is_time(written)):
             continue
-        if type(written) is str and written[2:3] == ":" and _CLOCK_ONLY.match(written):
+        if type(written) is str and starts_with_clock(written):
             date = members.get("date") or members.get("Date")
             if date is None:
                 continue

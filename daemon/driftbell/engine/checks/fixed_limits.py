@@ -175,8 +175,10 @@ def _describe(occasion: Occasion) -> str:
         return f"reaches {edge} in about {duration(occasion.state['reference_high'])} {now}"
     if occasion.is_over:
         return f"is no longer past its limit of {edge} {now}"
-    way = "risen" if occasion.alarm.direction == "up" else "fallen"
-    return f"has {way} to its limit of {edge} {now}"
+    is_up = occasion.alarm.direction == "up"
+    if occasion.size < 0 if is_up else occasion.size > 0:  # It must stay there to end the alarm.
+        return f"passed its limit of {edge} at {occasion.onset}, and has only just come back {now}"
+    return f"has {'risen' if is_up else 'fallen'} to its limit of {edge} {now}"
 
 
 CHECK = Check(Slot.LIMIT, Stage.VALUE, _update, _withdraw, _share, _describe)

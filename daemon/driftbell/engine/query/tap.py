@@ -53,8 +53,8 @@ class Tap:
         self._copied: dict[str, Copied] = {}
         self._unchecked: list[Array] = []
         self._room = _HALF
-        # By position, a count of readings below which a stream needs no look. 0 is always safe.
-        self._look_at = np.zeros(0, np.int64)
+        # By position, a count of readings below which a stream is not due. 0 is always safe.
+        self._due_at = np.zeros(0, np.int64)
         self._check(np.arange(len(table)))
 
     def pop(self) -> dict[str, Copied]:
@@ -124,13 +124,13 @@ class Tap:
 
     def _check(self, positions: Array) -> None:
         streams, counts = self._table.by_position, self._table.records["readings"]
-        if len(self._look_at) < len(counts):
-            self._look_at = np.pad(self._look_at, (0, len(counts)))
-        for position in positions[counts[positions] >= self._look_at[positions]].tolist():
+        if len(self._due_at) < len(counts):
+            self._due_at = np.pad(self._due_at, (0, len(counts)))
+        for position in positions[counts[positions] >= self._due_at[positions]].tolist():
             stream = streams[position]
             if counts[position] - self._marks.get(stream.name, 0) >= _HALF:
                 self.drain(stream)
-            self._look_at[position] = self._marks.get(stream.name, 0) + _HALF
+            self._due_at[position] = self._marks.get(stream.name, 0) + _HALF
 
     def _beyond_mark(self, stream: Stream) -> Copied:
         record = self._table.records[stream.position]
@@ -152,7 +152,7 @@ class Tap:
 
     def _note(self, name: str, found: Copied) -> None:
         if found.mark < self._marks.get(name, 0) or found.starts_afresh:
-            self._look_at[:] = 0
+            self._due_at[:] = 0
         self._marks[name] = found.mark
         self.waiting += sum(len(piece.readings) for piece in found.pieces) // READING.itemsize
         if (earlier := self._copied.get(name)) and not found.starts_afresh:

@@ -118,7 +118,10 @@ def sync_path(path: Path) -> None:
 
 
 def seal(data: bytes, *, is_compressed: bool = False) -> bytes:
-    """Compressed data behind its checksum. SQLite would not notice a flipped bit inside a value."""
+    """Compressed data behind its checksum. SQLite would not notice a flipped bit inside a value.
+
+    The data is MessagePack, UTF-8 or has a header of ours, so `decompress` cannot mistake it.
+    """
     data = data if is_compressed else compress_if_smaller(data)
     return zlib.crc32(data).to_bytes(4) + data
 
