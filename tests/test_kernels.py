@@ -51,3 +51,21 @@ def test_an_edit_in_any_sub_package_gives_its_kernels_a_new_cache(tmp_path):
     assert renewed_by("engine/state/layout") == renewed_by("stats/filters") == [True, False]
     assert renewed_by("stats/setar") == [False, True]
     assert renewed_by("views") == [False, False]
+
+
+CORRELATE = """
+import numpy as np
+from driftbell import kernels
+{before}
+from driftbell.stats.correlation.acf import by_qn
+values = np.random.default_rng(0).standard_t(3, 200)
+print([by_qn(values, lag, np.empty(200), np.empty(200)) for lag in (1, 2)])
+print("shortcuts" * kernels._knows_numba())
+"""
+
+
+def test_an_unknown_numba_compiles_in_its_own_way_to_the_same_results(tmp_path):
+    ours = start(CORRELATE.format(before=""), XDG_CACHE_HOME=tmp_path / "ours")
+    own = start(CORRELATE.format(before="kernels._KNOWN_NUMBAS.clear()"), XDG_CACHE_HOME=tmp_path)
+    assert "shortcuts" not in own
+    assert ours.replace("shortcuts", "") == own

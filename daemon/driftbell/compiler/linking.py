@@ -1,8 +1,8 @@
 """Has LLVM optimise a kernel once, in the entry kernel that it ends up in.
 
 Left to itself, Numba optimises each kernel with all that it calls and makes machine code of it,
-and does all that again in each caller. Here an inner kernel is only translated and simplified, and an
-entry kernel links all that it reaches.
+and does all that again in each caller. Here an inner kernel is only translated and simplified,
+and an entry kernel links all that it reaches.
 """
 
 from typing import Any
