@@ -24,6 +24,7 @@ from tests.service.support.feeds import START
 from tests.service.support.scripted import packet, publish_packet
 
 FIELDS = [f"sensor_{letter}" for letter in "abcdefghij"]
+PACE = 900  # A saved stream grows until it has seen a week, which so passes in the first half.
 REPORTS = 20
 MEGABYTE = 1e6
 RECOVERY_SECONDS = 10
@@ -31,7 +32,7 @@ GROWTH_ALLOWED = 1.1
 
 
 class Fleet:
-    """Devices with ten noisy sensors each. A round is one message from each, a minute apart."""
+    """Devices with ten noisy sensors each. A round is one message from each."""
 
     def __init__(self, port: int, devices: int) -> None:
         self.rounds = 0
@@ -44,7 +45,7 @@ class Fleet:
 
     def publish_round(self) -> None:
         rows = self._random.normal(20, 0.5, (self.devices, len(FIELDS))).round(3).tolist()
-        stamp = {"time": START + 60 * self.rounds}
+        stamp = {"time": START + PACE * self.rounds}
         bodies = (msgspec.json.encode(stamp | dict(zip(FIELDS, row, strict=True))) for row in rows)
         packets = (publish_packet(b"plant/%d" % n, body, n + 1) for n, body in enumerate(bodies))
         self._socket.sendall(b"".join(packets))

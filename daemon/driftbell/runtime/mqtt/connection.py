@@ -36,7 +36,7 @@ from driftbell.runtime.tasks import abandonable, first_of, wait_for_event
 
 # Bounds the work of one wake-up, and so how long the event loop is held. Streams that started
 # together do their periodic work together, and in a snapshot each is first copied.
-_READ_BYTES = 16 * 1024
+_READ_BYTES = 4 * 1024
 # MQTT 5 lets us choose how many messages may await our acknowledgement.
 _RECEIVE_MAXIMUM = 1000
 # For the name lookup and the handshakes of TCP, TLS and WebSockets together.

@@ -1,4 +1,4 @@
-"""Saves the streams that have changed, a few at a time, and then shortens the journal."""
+"""Writes a snapshot, a few streams at a time, and then shortens the journal."""
 
 import asyncio
 import sqlite3
