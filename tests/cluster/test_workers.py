@@ -138,12 +138,12 @@ def test_fitted_models_and_open_alarms_pass_through_kafka_to_the_next_owner(clus
     worker.wait_for_metric("model_changes_total", 1, model="setar")
     said = [notes.note_in(record.headers(), 0) for record in cluster.records(cluster.readings)]
     assert {n.result.stream for n in said if isinstance(n, notes.Fitted)} == {"a#x", "b#x"}
-    before = [worker.json(f"/api/stream?name={topic}%23x") for topic in feeds]
+    before = [worker.state_of(f"{topic}#x") for topic in feeds]
     assert worker.stop() == 0
 
     (heir,) = cluster.workers(1)
     heir.wait(lambda: models(heir) == adopted)
-    assert [heir.json(f"/api/stream?name={topic}%23x") for topic in feeds] == before
+    assert [heir.state_of(f"{topic}#x") for topic in feeds] == before
     assert heir.metric("model_info", stream="b#x", model="arima") == 1
     assert heir.metric("alarm_active", stream="c", severity="critical") == 1
     assert heir.metric("readings_total") == heir.metric("alarms_total") == 0

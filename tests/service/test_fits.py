@@ -37,10 +37,10 @@ def test_streams_adopt_their_families_and_a_crash_changes_nothing(
     client.publish_all(feeds[0][900:] + feeds[1][900:] + [("b", {"time": START + 60_000, "x": 99})])
     daemon.wait(client.events)
     assert [event["value"] for event in client.events()] == [99]
-    before = [daemon.json(f"/api/stream?name={topic}%23x") for topic in "ab"]
+    before = [daemon.state_of(stream) for stream in adopted]
     daemon.kill()
     daemon = spawn(config).wait_until_connected()
-    assert [daemon.json(f"/api/stream?name={topic}%23x") for topic in "ab"] == before
+    assert [daemon.state_of(stream) for stream in adopted] == before
     assert models(daemon) == adopted
 
 

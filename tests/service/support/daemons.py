@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import urllib.error
+import urllib.parse
 import urllib.request
 
 import yaml
@@ -85,6 +86,12 @@ class Observed:
 
     def readings(self):
         return {stream["stream"]: stream["readings"] for stream in self.json("/api/streams")}
+
+    def state_of(self, stream):
+        """Without the share of its silence limit, which rises with each tick of the clock."""
+        state = self.json(f"/api/stream?{urllib.parse.urlencode({'name': stream})}")
+        assert 0 <= state["monitors"].pop("silent") < 1
+        return state
 
     def samples(self, name):
         families = text_string_to_metric_families(self.request("/metrics")[1].decode())
