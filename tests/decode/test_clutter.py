@@ -85,6 +85,12 @@ def test_own_topics_follow_the_prefix_and_can_never_loop(decode):
     assert not decode("1", "driftbell/alarms/driftbell/alarms/x", asking).readings
 
 
+def test_an_own_topic_needs_no_rule(decode):
+    narrow = {"streams": [{"topic": "plant/#"}]}
+    assert decode("online", "driftbell/status/box", narrow).skipped[0].reason == "own_topic"
+    assert decode("online", "other/status/box", narrow).skipped[0].reason == "no_rule"
+
+
 def test_availability_is_told_by_its_words(decode):
     assert decode("offline", "node/status").skipped[0].reason == "not_a_sensor"
 

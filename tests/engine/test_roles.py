@@ -269,9 +269,21 @@ def test_a_unit_that_comes_alone_keeps_the_name_that_came_before():
     assert (status.name, status.unit, status.device) == ("Pump power", "W", "Pump")
 
 
-@pytest.mark.parametrize(("past", "back"), [(90.0, 66.5), (-5.0, 0.5)])
-def test_an_open_limit_alarm_says_so_when_its_value_is_back(past, back):
-    engine = Engine(Config.model_validate({"defaults": {"limits": [0, 80]}}))
-    engine.process([Reading("oven", value, START + n) for n, value in enumerate([past, back])])
+@pytest.mark.parametrize(
+    ("kind", "past", "back"),
+    [
+        ("gauge", 90.0, 66.5),
+        ("gauge", -5.0, 10.5),
+        ("counter", 90.0, 12.5),
+        ("angle", 350.0, 12.5),
+        ("angle", 5.0, 70.5),
+    ],
+)
+def test_an_open_limit_alarm_says_so_when_its_value_is_back(kind, past, back):
+    engine = Engine(Config.model_validate({"defaults": {"limits": [10, 80], "kind": kind}}))
+    engine.process([Reading("oven", past, START + n) for n in range(2)])
+    (alarm,) = engine.open_alarms("oven")
+    assert " to its limit of " in alarm.summary
+    engine.process([Reading("oven", back, START + n) for n in range(2, 4)])
     (alarm,) = engine.open_alarms("oven")
     assert alarm.summary.endswith(f"at 00:00, and has only just come back (now {back})")

@@ -93,7 +93,7 @@ class Decoder:
                     read_payload(collector, source, payload)
                 except (Refusal, RecursionError) as error:
                     _refuse(collector, before, error)
-                if source.named_time and not collector.time_rejected:
+                if source.dialect.names_time and not collector.time_rejected:
                     _note_missing_time(collector, source, before)
             if not collector.must_reread or collector.is_rereading:
                 break
@@ -158,8 +158,11 @@ class Decoder:
         address = address_of(topic)
         if address and address.verb in ("BIRTH", "DEATH"):
             return _TopicPlan((), (), sparkplug=address)
-        routes = self._config.router.for_topic(topic)
+        routes, prefix = self._config.router.for_topic(topic), self._config.mqtt.prefix
+        clutter = topic_clutter(topic, prefix) if self._real_topics and not address else ()
         if not routes:
+            if clutter and clutter[0].reason == Reason.OWN_TOPIC:
+                return _TopicPlan((), (), clutter_skip("", clutter))
             return _refusing(Reason.NO_RULE, "no rule matches this topic")
         rules = tuple(route.rule for route in routes if route.rule is not None)
         if _takes_all(routes[0]) and routes[0].settings.ignore is True:
@@ -169,10 +172,8 @@ class Decoder:
         if NAMESPACE in topic.split("/") and not (address and address.verb == "DATA"):
             detail = "it is a Sparkplug B command or the state of a host, and not data or a birth"
             return _refusing(Reason.NOT_A_SENSOR, detail)
-        prefix = self._config.mqtt.prefix
         if topic.startswith(f"{prefix}/alarms/{prefix}/"):
             return _refusing(Reason.OWN_TOPIC, "alarms about alarms would feed on themselves")
-        clutter = topic_clutter(topic, prefix) if self._real_topics and not address else ()
         if not any(asks(route, clutter) for route in routes):
             return _TopicPlan((), (), clutter_skip("", clutter))
         traits = topic_traits(topic, clutter)

@@ -180,7 +180,7 @@ class Engine:
     # Fitted models. `process` fits them in line, unless the caller takes that over.
 
     def leave_fits_to_caller(self) -> None:
-        self._runner.work["stops_for_fits"] = False
+        self._runner.leave_fits_to_caller()
 
     def streams_to_fit(self) -> list[str]:
         """Those that are due, the longest unfitted first."""

@@ -44,6 +44,9 @@ class Runner:
     def downtime(self, seconds: float) -> None:
         self.work["downtime"] = seconds
 
+    def leave_fits_to_caller(self) -> None:
+        self.work["stops_for_fits"] = False
+
     def run(self, lines: Array) -> list[Alarm]:
         self.changes.drop_unknown()
         if self.tap is None:

@@ -28,7 +28,7 @@ _SIGNS_OF_LIFE = ["last_seen", "last_seen_at", "last_seen_row", "is_offline", "l
 
 def take_over(live: Runner, learned: Iterable[SavedStream], now: float) -> None:
     table, scratch = live.table, Runner(StreamTable(live.table.config))
-    scratch.work["stops_for_fits"] = False
+    scratch.leave_fits_to_caller()
     for saved in learned:
         if is_wanted(table, saved):
             reconfiguration.restore(scratch, saved)

@@ -24,12 +24,12 @@ class Replay:
     def apply(self, entry: Entry) -> None:
         if isinstance(entry, Readings):
             # Events do not depend on batching, and large batches are much quicker.
-            self._state.note_arrival(entry)
+            self._state.note(entry)
             self._joined += entry.readings()
             if len(self._joined) >= _JOINED_READINGS:
                 self._process_joined()
         elif isinstance(entry, Adopt):
-            self._state.note_fit(entry)
+            self._state.note(entry)
             self._process_joined()
             self._repeater.adopt(entry.result)
         else:

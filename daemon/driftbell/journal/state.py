@@ -44,11 +44,8 @@ class JournalledState:
                 engine.add_downtime(seconds)
         return []
 
-    def note_arrival(self, entry: entries.Readings) -> None:
-        """The part of `apply` that is left when a caller gives the engine the readings itself."""
-
-    def note_fit(self, entry: entries.Adopt) -> None:
-        """The same, for a fit."""
+    def note(self, entry: entries.Readings | entries.Adopt) -> None:
+        """The part of `apply` that is left when a caller gives the engine the entry itself."""
 
     def opening_entries(
         self, published: list[Alarm], settings: str, now: float

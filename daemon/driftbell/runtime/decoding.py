@@ -88,11 +88,11 @@ class CountingDecoder:
             self.note_internal_error(1)
             return Decoded([], [])
         self.rules_matched.update(decoded.rules)
-        if decoded.skipped:
-            self.skips.add(topic, decoded.skipped)
-            # The echo of our own status would hide that no sensor is heard.
-            if not decoded.readings and any(each.reason == _OWN_TOPIC for each in decoded.skipped):
-                self.messages -= 1
+        if skipped := decoded.skipped:
+            if not decoded.readings and any(each.reason == _OWN_TOPIC for each in skipped):
+                self.messages -= 1  # The echo of our own status would hide that no sensor is heard.
+            else:
+                self.skips.add(topic, skipped)
         if decoded.time_rejected:
             self._note_rejected_time(topic, decoded.time_rejected)
         if decoded.renaming:

@@ -1,11 +1,10 @@
 """What gave no reading, and why: counts, a bounded sample, and a few lines in the log."""
 
-import time
 from collections import defaultdict
 from dataclasses import dataclass
 
-from driftbell.decode.results import ROUTINE, Reason, Skip
-from driftbell.runtime.logs import Log
+from driftbell.decode.results import ROUTINE, Skip
+from driftbell.runtime.logs import Log, Throttle
 
 LONGEST_TEXT = 300
 _MOST_OF_A_GROUP = 500
@@ -30,7 +29,7 @@ class Skips:
         self.counts: defaultdict[str, int] = defaultdict(int)  # by reason
         self.examples: dict[str, str] = {}  # the first topic skipped for each reason
         self._log = log
-        self._quiet_until: defaultdict[str, float] = defaultdict(float)
+        self._lines = Throttle(_QUIET_SECONDS)
         self._familiar: set[str] = set()  # routine reasons that have their example
         self.clear_sample()
 
@@ -55,11 +54,8 @@ class Skips:
         return [group[key] for group in (self._troubles, routine) for key in sorted(group)]
 
     def _examine(self, topic: str, skip: Skip) -> None:
-        if skip.reason == Reason.OWN_TOPIC:  # We left nothing out that a sensor sent.
-            del self.counts[skip.reason]
-            return
-        if (now := time.monotonic()) >= self._quiet_until[skip.reason]:
-            self._tell(topic, skip, now)
+        if self._lines.allows(skip.reason):
+            self._tell(topic, skip)
         is_routine = skip.reason in ROUTINE
         if known := self._clutter(topic, skip) if is_routine else self._trouble(topic, skip):
             known.reason, known.detail = skip.reason, skip.detail
@@ -82,8 +78,7 @@ class Skips:
             self._troubles[key] = Skipped(*key, skip.reason, skip.detail)
         return self._troubles[key]
 
-    def _tell(self, topic: str, skip: Skip, now: float) -> None:
-        self._quiet_until[skip.reason] = now + _QUIET_SECONDS
+    def _tell(self, topic: str, skip: Skip) -> None:
         self.examples.setdefault(skip.reason, topic)
         if skip.reason in ROUTINE:
             self._familiar.add(skip.reason)

@@ -50,7 +50,7 @@ class PartitionState(JournalledState):
             case entries.SourceBatch():
                 # A reading that was refused a stream has changed nothing, and is not kept.
                 entry.values = [each for each in entry.values if each[0] in self.engine]
-                self.note_arrival(entry)
+                self.note(entry)
             case entries.SourceTick():
                 return self.engine.tick_streams(self._change(entry.overdue), entry.now)
             case entries.SourceDowntime(source, seconds, streams):
@@ -65,7 +65,7 @@ class PartitionState(JournalledState):
                 self._remove([stream])
                 self.memory.note_loss()
             case entries.Adopt():
-                self.note_fit(entry)
+                self.note(entry)
             case entries.Reconcile(published):
                 self._change(event.stream for event in (*published, *events))
             case entries.Reconfigure():
@@ -82,16 +82,16 @@ class PartitionState(JournalledState):
         if source not in self.unsaved:
             self.unsaved[source] = Unsaved(self.page)
 
-    def note_arrival(self, entry: entries.Readings) -> None:
+    def note(self, entry: entries.Readings | entries.Adopt) -> None:
+        if isinstance(entry, entries.Adopt):
+            self._change([entry.result.stream])
+            return
         assert isinstance(entry, entries.SourceBatch)
         source = self.source(entry.source)
         for stream, _, _ in entry.values:
             self.source_of[stream] = source
             if stream not in self._unsaved_streams:
                 self._note_unsaved(stream)
-
-    def note_fit(self, entry: entries.Adopt) -> None:
-        self._change([entry.result.stream])
 
     def restore(self, saved: stored.SavedStream) -> None:
         self.engine.restore_stream(saved.state)

@@ -42,7 +42,6 @@ class Source:
         "dialect",
         "identity",
         "named_keys",
-        "named_time",
         "quality_path",
         "root",
         "routes",
@@ -55,7 +54,6 @@ class Source:
     ) -> None:
         self.traits, self.routes, self.dialect, self.count = shared(traits), routes, dialect, count
         self.identity = tuple((name, key_path(name)) for name in dialect.identity)
-        self.named_time = dialect.names_time
         quality = dialect.quality
         self.quality_path = key_path(quality.field or "") if isinstance(quality, Quality) else ()
         self.wanted = _wanted_tags(routes)
@@ -286,7 +284,7 @@ class FieldPlan:
         self.sole_stamp = self.stamps[0][1][0] if is_sole else None
 
     def _named_stamps(self) -> tuple[tuple[Stamp, Path], ...]:
-        if not self.source.named_time:
+        if not self.source.dialect.names_time:
             return ()
         path = key_path(self.source.dialect.time.removeprefix(f"{self.field}."))
         return ((Stamp.OWN, path or ("",)),)

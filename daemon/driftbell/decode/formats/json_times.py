@@ -15,7 +15,7 @@ _ISO_START = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]")
 
 
 def written_time(plan: FieldPlan, entry: dict[str, Any]) -> object:
-    if plan.source.named_time:
+    if plan.source.dialect.names_time:
         return look_up(entry, plan.stamps[0][1])
     for key, value in entry.items():
         stamp = member(key).stamp

@@ -83,8 +83,6 @@ def read_object(
             and (inner := unwrap_text(value, child, collector.received))
         ):
             read_nested(collector, child, inner, time, tags, depth + 1)
-        elif child.skip is not None and not child.rule_bit:
-            collector.skipped.append(child.skip)
         else:
             collector.add(child, value, time, suffix)
     if plan.unit_keys and plan.value_keys:

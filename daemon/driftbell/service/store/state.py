@@ -22,7 +22,7 @@ class DaemonState(JournalledState):
         events = super().apply(entry)
         match entry:
             case entries.Batch():
-                self.note_arrival(entry)
+                self.note(entry)
             case entries.NewSession():
                 self.receipts = Receipts()
             case entries.Shelve(shelf):
@@ -37,9 +37,9 @@ class DaemonState(JournalledState):
                         self.shelves.remove(shelf.target)
         return events
 
-    def note_arrival(self, entry: entries.Readings) -> None:
-        assert isinstance(entry, entries.Batch)
-        self.receipts.add(entry.receipts)
+    def note(self, entry: entries.Readings | entries.Adopt) -> None:
+        if isinstance(entry, entries.Batch):
+            self.receipts.add(entry.receipts)
 
     def count(self, entry: entries.Entry) -> None:
         self.last_entry += 1

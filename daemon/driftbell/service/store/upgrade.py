@@ -56,9 +56,8 @@ def _copy(files: list[Path], copy: Path) -> None:
     draft.mkdir(mode=0o700)
     for file in files:
         if not file.name.endswith(("-shm", snapshots.DRAFT)):  # SQLite builds its index anew.
-            sync_path(
-                file
-            )  # The new snapshot must not be on the disk before the entries it covers.
+            # The new snapshot must not be on the disk before the entries that it covers.
+            sync_path(file)
             sync_path(shutil.copyfile(file, draft / file.name))
     sync_path(draft)
     draft.rename(copy)
