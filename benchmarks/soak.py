@@ -24,7 +24,10 @@ from tests.service.support.feeds import START
 from tests.service.support.scripted import packet, publish_packet
 
 FIELDS = [f"sensor_{letter}" for letter in "abcdefghij"]
-PACE = 900  # A saved stream grows until it has seen a week, which so passes in the first half.
+# A saved stream grows until its windows are full, which at this pace takes 1,250 readings. The
+# first half must be longer than that for the two halves to compare.
+PACE = 900
+LEAST_ROUNDS = 3000
 REPORTS = 20
 MEGABYTE = 1e6
 RECOVERY_SECONDS = 10
@@ -59,11 +62,19 @@ def figures(daemon: Process) -> dict[str, float]:
     return {name.removeprefix("driftbell_"): float(value) for name, value in pairs}
 
 
-def publish_and_keep_pace(fleet: Fleet, daemon: Process, rounds_ahead: int) -> dict[str, float]:
-    """Do not let a queue build up at the broker."""
+def publish_and_keep_pace(
+    fleet: Fleet, daemon: Process, rounds_ahead: int
+) -> list[dict[str, float]]:
+    """Do not let a queue build up at the broker. Gives all figures seen, as peaks come in waits."""
     fleet.publish_round()
-    due = (fleet.rounds - rounds_ahead) * fleet.devices
-    return daemon.wait(lambda: (now := figures(daemon))["messages_total"] >= due and now)
+    due, seen = (fleet.rounds - rounds_ahead) * fleet.devices, []
+
+    def has_caught_up() -> bool:
+        seen.append(figures(daemon))
+        return seen[-1]["messages_total"] >= due
+
+    daemon.wait(has_caught_up)
+    return seen
 
 
 def soak(fleet: Fleet, daemon: Process, rounds: int) -> tuple[list[str], float]:
@@ -71,9 +82,9 @@ def soak(fleet: Fleet, daemon: Process, rounds: int) -> tuple[list[str], float]:
     print(f"{'readings':>12} {'memory MB':>10} {'disk MB':>8} {'journal':>9} {'CPU s':>7}")
     peaks, samples = [], []
     while fleet.rounds < rounds:
-        now = publish_and_keep_pace(fleet, daemon, rounds_ahead=2)
+        *_, now = seen = publish_and_keep_pace(fleet, daemon, rounds_ahead=2)
         names = ("process_resident_memory_bytes", "store_bytes", "journal_readings")
-        samples.append([now[name] for name in names])
+        samples += [[each[name] for name in names] for each in seen]
         if fleet.rounds % max(rounds // REPORTS, 1) == 0:
             memory, disk, journal = np.max(samples, axis=0)
             peaks.append((memory, disk, journal))
@@ -85,19 +96,18 @@ def soak(fleet: Fleet, daemon: Process, rounds: int) -> tuple[list[str], float]:
             )
     earlier, later = (np.max(half, axis=0) for half in np.array_split(peaks, 2))
     grown = zip(("memory", "disk"), later > GROWTH_ALLOWED * earlier, strict=False)
-    return [f"{name} grew by over a tenth in the second half" for name, bad in grown if bad], later[
-        2
-    ]
+    problems = [f"{name} grew by over a tenth in the second half" for name, bad in grown if bad]
+    return problems, later[2]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--readings", type=int, default=20_000_000)
+    parser.add_argument("--readings", type=int, default=30_000_000)
     parser.add_argument("--streams", type=int, default=10_000)
     options = parser.parse_args()
     devices = options.streams // len(FIELDS)
-    if not 1 <= devices <= 10_000 or options.readings < REPORTS * options.streams:
-        parser.error(f"give 10 to 100,000 streams, and {REPORTS} or more readings for each")
+    if not 1 <= devices <= 10_000 or options.readings < LEAST_ROUNDS * options.streams:
+        parser.error(f"give 10 to 100,000 streams, and {LEAST_ROUNDS:,} or more readings for each")
 
     Engine.warm_up()
     with ExitStack() as cleanup:
@@ -113,7 +123,8 @@ def main() -> None:
         problems, longest_journal = soak(fleet, daemon.wait_until_connected(), rounds)
 
         for _ in range(rounds):
-            if publish_and_keep_pace(fleet, daemon, 1)["journal_readings"] >= 0.8 * longest_journal:
+            now = publish_and_keep_pace(fleet, daemon, rounds_ahead=1)[-1]
+            if now["journal_readings"] >= 0.8 * longest_journal:
                 break
         daemon.kill()
         began = time.monotonic()
