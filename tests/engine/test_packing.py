@@ -30,6 +30,18 @@ def test_a_door_and_a_noisy_gauge_are_saved_small():
     assert len(gauge.save()) < 16_000
 
 
+@pytest.mark.parametrize("ring", ["time", "row", "value"])
+def test_what_follows_from_the_rest_takes_little_room(ring):
+    engine, packer, random = engine_with(), Packer(STREAM), np.random.default_rng(0)
+    feed(engine, 20 + noise(1, 1000))
+    saved = codec.unpack_stream(engine.save_stream(engine.names()[0]))
+    record = np.frombuffer(saved.record, STREAM).copy()
+    record["recent"]["row"] = 5000 + np.arange(256)
+    in_order = len(packer.pack(record.tobytes()))
+    random.shuffle(record["recent"][ring][0])
+    assert len(packer.pack(record.tobytes())) > in_order + 400
+
+
 def test_noise_is_stored_as_it_is_and_repeats_are_not():
     noisy = b"{" + np.random.default_rng(0).bytes(5000)
     assert compress_if_smaller(noisy) == decompress(noisy) == noisy

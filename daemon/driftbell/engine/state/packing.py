@@ -1,7 +1,8 @@
 """Orders a record's bytes so that they compress well. Nothing is lost.
 
 Most of a record is past noise, in which only the signs and exponents repeat. A compressor finds
-those only if they stand together.
+those only if they stand together. What follows from other parts is first replaced by its small
+difference from them.
 """
 
 from typing import Any
@@ -21,11 +22,10 @@ class Packer:
 
     def __init__(self, layout: np.dtype[Any]) -> None:
         groups = np.full(layout.itemsize, _OTHER)
+        self._places: dict[str, slice] = {}
         for path, start, kind in leaves(layout):
-            place = slice(start, start + kind.itemsize)
+            place = self._places[path] = slice(start, start + kind.itemsize)
             groups[place] = np.resize(_GROUPS.get(kind.base, [_OTHER]), kind.itemsize)
-            if path == "recent.time":
-                self._times = place
         self._order = np.argsort(groups, kind="stable")
         self._back = np.argsort(self._order)
         ends = np.cumsum(np.bincount(groups)).tolist()
@@ -33,8 +33,9 @@ class Packer:
 
     def pack(self, record: bytes) -> bytes:
         copy = np.frombuffer(record, np.uint8).copy()
-        times = self._times_in(copy)
-        times[1:] -= times[:-1]  # The steps repeat, if the sensor keeps its pace.
+        for rising in self._rising(copy):
+            rising[1:] -= rising[:-1]
+        self._toggle_values(copy)
         ordered = copy.take(self._order).tobytes()
         return compress(*(ordered[part] for part in self._parts))
 
@@ -43,9 +44,21 @@ class Packer:
         if len(ordered := decompress(packed)) != len(self._order):
             return ordered
         record = np.frombuffer(ordered, np.uint8).take(self._back)
-        np.cumsum(times := self._times_in(record), out=times)
+        for rising in self._rising(record):
+            np.cumsum(rising, out=rising)
+        self._toggle_values(record)
         return record.tobytes()
 
-    def _times_in(self, record: Array) -> Array:
-        """As whole numbers, whose differences are exact."""
-        return record[self._times].view("<u8")
+    def _rising(self, record: Array) -> tuple[Array, Array]:
+        """Their steps repeat. They are read as whole numbers, whose differences are exact."""
+        return self._recent(record, "time", "<u8"), self._recent(record, "row", "<u4")
+
+    def _toggle_values(self, record: Array) -> None:
+        """Clear the bits that a value shares with its forecast plus error, or restore them."""
+        with np.errstate(all="ignore"):
+            near = self._recent(record, "expected", SINGLE) + self._recent(record, "error", SINGLE)
+        near[np.isnan(near)] = 0  # Processors differ in the bits of a NaN.
+        self._recent(record, "value", "<u4")[:] ^= near.view(np.uint32)
+
+    def _recent(self, record: Array, name: str, kind: str) -> Array:
+        return record[self._places[f"recent.{name}"]].view(kind)
