@@ -126,13 +126,15 @@ def leave_as_the_last_release_did(cluster):
 )
 def test_a_worker_that_is_killed_in_an_upgrade_leaves_its_heir_everything(function, call, cluster):
     leave_as_the_last_release_did(cluster)
+    # Another partition may have its checkpoint first.
+    fatal = (function, str(call), "--after", "driftbell.cluster.state.upgrade:_keys")
 
     class Doomed(Member):
-        program = (sys.executable, dying.__file__, function, str(call), *Member.program[1:])
+        program = (sys.executable, dying.__file__, *fatal, *Member.program[1:])
 
     doomed = Doomed("worker", "--config", cluster.config)
     cluster.cleanup.callback(doomed.kill)
-    assert doomed.process.wait(PATIENCE) == -signal.SIGKILL
+    assert doomed.wait(doomed.process.poll) == -signal.SIGKILL
     assert doomed.wait_for_log("upgrading the partition")["offset"] == OLD["offset"]
 
     heir = cluster.worker()
